@@ -1,0 +1,1 @@
+"""What one agent is. Pure: no sockets, no clock, no global randomness."""

@@ -1,0 +1,73 @@
+"""One agent taking one step, and what it then tells the audit. Every engine goes through here."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+from popemu.agents.errors import RuleError, blame
+from popemu.agents.events import Event, Half, Role, State
+from popemu.agents.simulator import Name, Simulator
+
+StepFunction: TypeAlias = Callable[[Any, Event], tuple[Any, Half | None]]
+
+
+class Disclosure(NamedTuple):
+    """What the audit learns of a step: its half, and the simulated state and name after it."""
+
+    half: Half | None
+    state: State
+    name: Name | None
+
+
+def step_function(simulator: Simulator[Any]) -> StepFunction:
+    """The simulator's step. A user's own is held to its contract, on which the engines rely."""
+    if simulator.is_bundled:
+        return simulator.step
+
+    def checked(local: Any, event: Event) -> tuple[Any, Half | None]:
+        answer: Any = simulator.step(local, event)
+        if type(answer) is not tuple or len(answer) != 2:
+            raise TypeError(f"step must return (local state, half or None), not {answer!r}")
+        new, half = answer
+        if new is not local:
+            check_local(simulator, new)
+        if half is None:
+            return new, None
+        if not isinstance(half, Half) or not all(isinstance(q, State) for q in half[1:4]):
+            raise TypeError(f"{half!r} is not a half; make one with self.protocol.half(...)")
+        return new, half._replace(role=Role(half.role), draw=int(half.draw))
+
+    return checked
+
+
+def check_local(simulator: Simulator[Any], local: Any) -> None:
+    """Refuse a local state that could change behind the audit's back, or cannot cross the wire."""
+    try:
+        hash(local)
+    except TypeError:
+        raise TypeError(
+            f"the local state {local!r} is mutable; use tuples, NamedTuples or frozen dataclasses"
+        ) from None
+    simulator.pack(local)
+    if not isinstance(simulator.simulated(local), State):
+        raise TypeError(f"the simulated state in {local!r} is not one that the protocol gave out")
+    if not _is_name(simulator.name(local)):
+        raise TypeError(f"the name in {local!r} must be None, an integer, a string or a tuple")
+
+
+def disclose(simulator: Simulator[Any], old: Any, new: Any, half: Half | None) -> Disclosure | None:
+    """None for a step that the audit has no interest in."""
+    state, name = simulator.simulated(new), simulator.name(new)
+    if half is None and state == simulator.simulated(old) and name == simulator.name(old):
+        return None
+    return Disclosure(half, state, name)
+
+
+def explain(error: Exception) -> str:
+    """Why a step failed, in words that point at the user's own line."""
+    return str(error) if isinstance(error, RuleError) else f"the simulator raised {blame(error)}"
+
+
+def _is_name(name: object) -> bool:
+    if isinstance(name, tuple):
+        return all(map(_is_name, name))
+    return name is None or isinstance(name, str) or (type(name) is int and abs(name) < 2**63)

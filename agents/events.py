@@ -1,0 +1,60 @@
+"""All that an agent can experience, and the half that it can commit in answer.
+
+An event carries no partner index, clock, sequence number or population size. Any of those would
+make an undetectable omission detectable.
+"""
+
+from enum import IntEnum
+from typing import Any, NamedTuple, TypeAlias
+
+from popemu.agents.values import describe
+
+# A simulated state, opaque to simulators: a string stands for itself, and any other value is
+# its canonical bytes. So states are immutable, `1` differs from `True`, and none is `None`.
+State: TypeAlias = str | bytes
+
+# A coin is uniform in range(COINS).
+COINS = 2**32
+
+
+class Role(IntEnum):
+    STARTER = 0
+    REACTOR = 1
+
+
+STARTER, REACTOR = Role.STARTER, Role.REACTOR
+
+
+class Read(NamedTuple):
+    """The partner's whole local state, from before the encounter."""
+
+    role: Role
+    partner: Any
+    coin: int = 0
+
+
+class Loss(NamedTuple):
+    """There was an encounter in this role, and the partner's state did not arrive."""
+
+    role: Role
+
+
+class Contact(NamedTuple):
+    """Somebody was near. Not even the role is known."""
+
+
+Event: TypeAlias = Read | Loss | Contact
+
+
+class Half(NamedTuple):
+    """One agent's side of a simulated interaction."""
+
+    role: Role
+    before: State
+    after: State
+    partner: State
+    draw: int = 0
+
+
+def text_of(state: State) -> str:
+    return state if isinstance(state, str) else describe(state)

@@ -1,0 +1,83 @@
+"""The handshake of Theorem 3: a two-way interaction between named agents, from one-way reads.
+
+Invariant: an asking agent keeps its state until it sees its peer commit or turn elsewhere, and a
+committed one stays so until it sees its peer move on. So every starter's half is followed by
+exactly one reactor's half on the same two states, however many encounters are lost between.
+
+Only a reactor acts, in the two-way models too: if both did, two free agents would ask each other
+and wait forever.
+"""
+
+from abc import abstractmethod
+from typing import Any, NamedTuple
+
+import msgpack
+
+from popemu.agents.events import REACTOR, STARTER, Event, Read, State
+from popemu.agents.simulator import Name, Simulator, Step
+
+FREE, ASKING, COMMITTED = "free", "asking", "committed"
+
+
+class Agent(NamedTuple):
+    q: State
+    name: Name | None
+    naming: Any = None  # The naming algorithm's own variables.
+    phase: str = FREE
+    peer: Name | None = None
+    peer_q: State | None = None
+    draw: int = 0
+    waited: int = 0  # Reads spent free, up to `patience`.
+
+
+class Handshake(Simulator[Agent]):
+    def step(self, local: Agent, event: Event) -> Step[Agent]:
+        if type(event) is not Read or event.role is not REACTOR:
+            return local, None
+        me, starter = local, event.partner
+        if me.name is None or starter.name is None:
+            return me, None
+        if me.phase == FREE:
+            if starter.phase == ASKING and starter.peer == me.name and starter.peer_q == me.q:
+                draw = self.protocol.draw(me.q, starter.q, event.coin)
+                half = self.protocol.half(STARTER, me.q, starter.q, draw)
+                committed = Agent(
+                    half.after, me.name, me.naming, COMMITTED, starter.name, None, draw
+                )
+                return committed, half
+            if me.waited < self.patience:
+                return me._replace(waited=me.waited + 1), None
+            if starter.phase == FREE:
+                return Agent(me.q, me.name, me.naming, ASKING, starter.name, starter.q), None
+        elif starter.name == me.peer:
+            if starter.peer != me.name:
+                return Agent(me.q, me.name, me.naming), None
+            if me.phase == ASKING and starter.phase == COMMITTED and me.peer_q is not None:
+                # peer_q, not starter.q: the starter has already moved on.
+                half = self.protocol.half(REACTOR, me.q, me.peer_q, starter.draw)
+                return Agent(half.after, me.name, me.naming), half
+        return me, None
+
+    def pack(self, local: Agent) -> bytes:
+        message: bytes = msgpack.packb(local)
+        return message
+
+    def unpack(self, message: bytes) -> Agent:
+        return Agent._make(msgpack.unpackb(message, use_list=False))
+
+
+class Naming(Handshake):
+    """A leader hands out names beneath the handshake. Both layers see the states from before."""
+
+    needs_leader = True
+
+    @abstractmethod
+    def learn(self, me: Agent, event: Event) -> Agent:
+        """The naming's step, which may change `name` and `naming` and nothing else."""
+
+    def step(self, local: Agent, event: Event) -> Step[Agent]:
+        shaken, half = super().step(local, event)
+        learnt = self.learn(local, event)
+        if learnt is local or shaken is local:
+            return (shaken if learnt is local else learnt), half
+        return shaken._replace(name=learnt.name, naming=learnt.naming), half

@@ -1,0 +1,20 @@
+"""The bundled simulators. A class with a `label`, in any file here, is found by that label."""
+
+import importlib
+import pkgutil
+from functools import cache
+from typing import Any
+
+from popemu.agents.simulator import Simulator
+
+
+@cache
+def bundled_simulators() -> dict[str, type[Simulator[Any]]]:
+    found = {}
+    for module in pkgutil.iter_modules(__path__, f"{__name__}."):
+        for value in vars(importlib.import_module(module.name)).values():
+            if isinstance(value, type) and issubclass(value, Simulator) and value.label:
+                found[value.label] = value
+    return dict(
+        sorted(found.items(), key=lambda item: (not item[1].sound_in, item[1].theorem or 0))
+    )

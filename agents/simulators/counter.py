@@ -1,0 +1,45 @@
+"""Theorem 4: naming by a leader with unbounded memory.
+
+Invariant: whenever an agent reads the leader as its starter, the leader senses the encounter and
+counts on. So no two agents see the same `next_id`, which is the leader's `naming`.
+"""
+
+from typing import ClassVar
+
+from popemu.agents.events import Event, Read, State
+from popemu.agents.handshake import Agent, Naming
+from popemu.agents.simulator import senses_partner
+
+LEADER = 0
+
+
+class Counter(Naming):
+    """The leader counts its encounters, and an agent takes the count as its name."""
+
+    label = "counter"
+    theorem = 4
+    sound_in: ClassVar[tuple[str, ...]] = ("TW", "T2", "T3", "IT", "I1", "I2", "I3", "I4")
+
+    def initial(self, q: State, leader: bool, uid: int | None) -> Agent:
+        return Agent(q, LEADER, 1) if leader else Agent(q, None)
+
+    def learn(self, me: Agent, event: Event) -> Agent:
+        if senses_partner(event):
+            if me.name == LEADER:
+                return me._replace(naming=self.successor(me.naming))
+        elif type(event) is Read and me.name is None and event.partner.name == LEADER:
+            return me._replace(name=event.partner.naming)
+        return me
+
+    def successor(self, next_id: int) -> int:
+        return next_id + 1
+
+
+class CounterWrapping(Counter):
+    """An exhibit: `counter` in finite memory, wrapping at 4, which Theorem 1 rules out."""
+
+    label = "counter-wrapping"
+    sound_in = ()
+
+    def successor(self, next_id: int) -> int:
+        return next_id % 4 + 1

@@ -1,0 +1,1 @@
+"""What happens between agents: models, schedules, the wire and the engines."""

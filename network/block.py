@@ -1,0 +1,80 @@
+"""What a schedule hands to an engine, and what the engine hands to the audit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popemu.agents.events import Half, State
+from popemu.agents.simulator import Name
+from popemu.network.faults import Fault
+from popemu.network.models import Mark
+from popemu.network.streams import Integers
+
+Marks = NDArray[np.uint8]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive encounters, numbered from `start + 1` to `end`."""
+
+    start: int
+    starters: Integers
+    reactors: Integers
+    marks: Marks
+    coins: Integers | None = None
+    # Processes to kill or pause as the block begins.
+    faults: tuple[Fault, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.starters)
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self)
+
+    def until(self, end: int) -> Self:
+        keep = slice(end - self.start)
+        return replace(
+            self,
+            starters=self.starters[keep],
+            reactors=self.reactors[keep],
+            marks=self.marks[keep],
+            coins=None if self.coins is None else self.coins[keep],
+        )
+
+    def rows(self) -> Iterator[tuple[int, int, int, int, int]]:
+        """(number, starter, reactor, mark, coin) for each encounter."""
+        return zip(
+            range(self.start + 1, self.end + 1),
+            self.starters.tolist(),
+            self.reactors.tolist(),
+            self.marks.tolist(),
+            [0] * len(self) if self.coins is None else self.coins.tolist(),
+            strict=True,
+        )
+
+    def omissive(self) -> NDArray[np.bool_]:
+        return omissive(self.marks)
+
+    def involves(self, agent: int | None) -> NDArray[np.bool_]:
+        index = -1 if agent is None else agent
+        involved: NDArray[np.bool_] = (self.starters == index) | (self.reactors == index)
+        return involved
+
+
+def omissive(marks: Marks) -> NDArray[np.bool_]:
+    return (marks & np.uint8(Mark.BOTH)) != 0
+
+
+class Commit(NamedTuple):
+    """A step that committed a half, or changed the agent's simulated state or its name."""
+
+    encounter: int
+    agent: int
+    partner: int
+    half: Half | None
+    state: State
+    name: Name | None

@@ -1,0 +1,54 @@
+"""What an engine must provide."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from popemu.agents.errors import EmulationError
+from popemu.network.block import Block, Commit
+
+
+class Logs(NamedTuple):
+    # A structlog logger.
+    events: Any
+    # Where local agent processes write, if anywhere.
+    agents: Path | None = None
+
+
+class Engine(ABC):
+    """Runs the agents. It is asked for whole blocks, so it may play past a run's end unseen.
+
+    Making one only checks that it can run; `start` takes the resources, and `close` frees them.
+    """
+
+    max_block: int
+
+    def start(self, logs: Logs) -> None:
+        return
+
+    @abstractmethod
+    def play(self, block: Block) -> list[Commit]:
+        """The block's commits in schedule order, a starter's before its reactor's."""
+
+    def local_states(self) -> Sequence[Any]:
+        """Each agent's local state after the last block."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        return
+
+
+class AgentFailure(EmulationError):
+    """An agent could not take its step. `commits` are the block's from earlier encounters."""
+
+    def __init__(
+        self, agent: int, encounter: int, cause: str, commits: Sequence[Commit] = ()
+    ) -> None:
+        super().__init__(agent, encounter, cause)
+        self.agent, self.encounter, self.cause = agent, encounter, cause
+        self.commits = [commit for commit in commits if commit.encounter < encounter]
+
+    def __str__(self) -> str:
+        when = f"at encounter {self.encounter}" if self.encounter else "before encounter 1"
+        return f"agent {self.agent} failed {when}: {self.cause}"

@@ -1,0 +1,1 @@
+"""The simulators and the schedule as Numba kernels, for the compiled engine."""

@@ -1,0 +1,1 @@
+"""The process engine: one OS process per agent, on ZeroMQ."""

@@ -1,0 +1,129 @@
+"""Agents on this machine: children of a zygote, talking over a private ipc socket."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import cloudpickle
+import msgpack
+
+from popemu.agents.errors import EmulationError, InputError
+from popemu.network.engine import Logs
+from popemu.network.processes import zygote
+from popemu.network.processes.capacity import check_room, reserve_files
+from popemu.network.processes.host import Host
+from popemu.network.processes.nursery import describe_exit
+from popemu.network.processes.router import Router
+from popemu.network.system import System
+
+# With the scheduler's own import path, on which the user's modules are found.
+_BOOT = (
+    "import sys; sys.path[:], arguments = __import__('json').loads(sys.argv[1]); "
+    f"from {zygote.__name__} import main; main(*arguments)"
+)
+# An ipc path may have 107 bytes.
+_MAX_TEMP = 70
+
+
+class LocalHost(Host):
+    timeout, arrival, starts_agents = 10.0, 60.0, True
+
+    def __init__(self, system: System) -> None:
+        check_room(system.n)
+        reserve_files(system.n)
+        try:
+            self._simulator = cloudpickle.dumps(system.simulator)
+        except Exception as error:
+            raise InputError(
+                f"the protocol or simulator cannot be handed to agent processes: {error}; "
+                "use --engine inline"
+            ) from None
+        self._n = system.n
+        self._process: subprocess.Popen[bytes] | None = None
+        self._scratch: str | None = None
+        self._reports = msgpack.Unpacker()
+
+    def open(self, logs: Logs) -> Router:
+        self._logs = logs
+        try:
+            is_short = len(os.fsencode(tempfile.gettempdir())) <= _MAX_TEMP
+            self._scratch = tempfile.mkdtemp(prefix="popemu-", dir=None if is_short else "/tmp")
+            address = f"ipc://{self._scratch}/socket"
+            boot = json.dumps([list(map(str, sys.path)), [address, self._scratch]])
+            with Path(logs.agents or os.devnull).open("ab") as log:
+                # Its own session, so that Ctrl-C reaches only the scheduler, which tidies up.
+                self._process = subprocess.Popen(
+                    [sys.executable, "-P", "-u", "-c", _BOOT, boot],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=log,
+                    start_new_session=True,
+                )
+        except OSError as error:
+            raise EmulationError(f"agent processes cannot be started: {error}") from None
+        assert self._process.stdout is not None
+        self._pipe = self._process.stdout.fileno()
+        os.set_blocking(self._pipe, False)
+        self._order(zygote.LOAD, self._simulator)
+        return Router(address, self._n, logs.events)
+
+    def log_of(self, agent: int) -> str:
+        if self._logs.agents is None:
+            return "it keeps a log only in a run folder"
+        return f"its log is in {self._logs.agents}"
+
+    def spawn(self, agent: int, token: bytes) -> None:
+        self._order(zygote.SPAWN, agent, token)
+        # Or the two pipes could fill, with each side waiting for the other.
+        self._collect()
+
+    def kill(self, agent: int) -> None:
+        self._order(zygote.KILL, agent)
+
+    def deaths(self) -> Iterator[tuple[int, str]]:
+        is_open = self._collect()
+        for kind, agent, detail in self._reports:
+            if kind == zygote.SPAWNED:
+                self._logs.events.info("agent started", agent=agent, pid=detail)
+            elif kind == zygote.ENDED:
+                yield agent, describe_exit(detail)
+            else:
+                raise EmulationError(f"agent processes cannot be started: {detail}")
+        if not is_open:
+            raise EmulationError(f"the agents' parent process has ended; {self.log_of(0)}")
+
+    def close(self) -> None:
+        if (process := self._process) is not None:
+            assert process.stdin is not None and process.stdout is not None
+            process.stdout.close()
+            with suppress(OSError):
+                process.stdin.close()
+            try:
+                process.wait(20)
+            except subprocess.TimeoutExpired:
+                os.killpg(process.pid, 9)
+                process.wait()
+            self._process = None
+        if self._scratch is not None:
+            shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def _order(self, *message: object) -> None:
+        assert self._process is not None and self._process.stdin is not None
+        # If the zygote has gone, `deaths` says why.
+        with suppress(BrokenPipeError):
+            self._process.stdin.write(msgpack.packb(message))
+            self._process.stdin.flush()
+
+    def _collect(self) -> bool:
+        try:
+            while received := os.read(self._pipe, 1 << 16):
+                self._reports.feed(received)
+        except BlockingIOError:
+            return True
+        return False

@@ -1,0 +1,29 @@
+"""Agents anywhere, which connect over TCP."""
+
+from popemu.network.engine import Logs
+from popemu.network.processes.brief import write_brief
+from popemu.network.processes.capacity import reserve_files
+from popemu.network.processes.host import Host
+from popemu.network.processes.router import Router
+from popemu.network.processes.security import Credentials, check_address
+from popemu.network.system import System
+
+
+class ClusterHost(Host):
+    timeout = 30.0
+
+    def __init__(
+        self, system: System, address: str, credentials: Credentials | None, wait: float
+    ) -> None:
+        self._address, self._credentials = check_address(address, credentials), credentials
+        self._n, self.arrival = system.n, wait
+        self.brief = write_brief(system.simulator, list(dict.fromkeys(system.states)))
+        reserve_files(system.n)
+
+    def open(self, logs: Logs) -> Router:
+        router = Router(self._address, self._n, logs.events, self._credentials)
+        logs.events.info("listening", address=router.address, agents=self._n)
+        return router
+
+    def log_of(self, agent: int) -> str:
+        return "its log is the standard error of its `popemu agent`"

@@ -1,0 +1,145 @@
+"""The scheduler's socket: who may connect, and which frames are worth reading."""
+
+import logging
+from collections import Counter
+from typing import Any, NamedTuple
+
+import zmq
+from zmq.utils.monitor import parse_monitor_message
+
+from popemu.agents.errors import EmulationError
+from popemu.network.processes import wire
+from popemu.network.processes.security import Credentials, keep_alive
+
+_DOMAIN = "popemu"
+# Plain integers: combining pyzmq's enums costs more than sending.
+_NOW, _MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
+_NO_HANDSHAKE = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+
+
+class Peer(NamedTuple):
+    """A connection. A client can choose its routing id, so the id goes with its key."""
+
+    routing_id: bytes
+    key: str = ""
+
+
+class Router:
+    def __init__(
+        self, address: str, n: int, log: Any, credentials: Credentials | None = None
+    ) -> None:
+        self._log, self._refusals = log, Counter[str]()
+        self._context = zmq.Context()
+        self._socket = socket = self._context.socket(zmq.ROUTER)
+        socket.router_mandatory, socket.linger, socket.backlog = 1, 0, n + 128
+        # Frames up to this size are refused by us, with a reason; libzmq hangs up on larger ones.
+        socket.maxmsgsize = 4 * wire.MAX_FRAME
+        socket.rcvhwm = 64
+        keep_alive(socket, address)
+        self._authenticator: Any = None
+        self._monitor: zmq.Socket[bytes] | None = None
+        try:
+            if credentials is not None:
+                self._secure(credentials)
+            if address.startswith("tcp://"):
+                self._monitor = socket.get_monitor_socket(_NO_HANDSHAKE | zmq.EVENT_DISCONNECTED)
+            socket.bind(address)
+        except zmq.ZMQError as error:
+            self.close()
+            raise EmulationError(f"cannot listen on {address}: {error.strerror}") from None
+        self.address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        socket.rcvtimeo = 20
+
+    def receive(self) -> tuple[Peer, tuple[Any, ...] | None] | None:
+        """The next message, with None for one that was refused; None if nothing came for a while."""
+        socket = self._socket
+        try:
+            routing_id = socket.recv()
+        except zmq.Again:
+            return None
+        frame = socket.recv(copy=False)
+        key = "" if self._authenticator is None else str(frame.get("User-Id"))  # type: ignore[arg-type]
+        peer = Peer(routing_id, key)
+        if frame.more:
+            while socket.recv(copy=False).more:
+                pass
+            self.refuse(peer, "malformed", "a message must be one frame")
+        elif len(frame) > wire.MAX_FRAME:
+            self.refuse(peer, "oversize", f"a frame may have {wire.MAX_FRAME:,} bytes")
+        else:
+            try:
+                return peer, wire.decode(frame.bytes)
+            except ValueError as error:
+                self.refuse(peer, "malformed", f"the frame is malformed: {error}")
+        return peer, None
+
+    def send(self, peer: Peer, *message: object) -> bool:
+        """False if the peer has gone. A peer that does not read loses the message."""
+        try:
+            self._socket.send(peer.routing_id, _MORE)
+        except zmq.ZMQError as error:
+            return error.errno != zmq.EHOSTUNREACH
+        self._socket.send(wire.encode(*message), _NOW)
+        return True
+
+    def refuse(self, peer: Peer, reason: str, text: str) -> None:
+        self.note_refusal(reason, text, peer=peer.routing_id.hex())
+        self.send(peer, wire.REFUSED, reason, text)
+
+    def note_refusal(self, reason: str, text: str, **details: str) -> None:
+        self._refusals[reason] += 1
+        count = self._refusals[reason]
+        # Thinned out, so that a persistent client cannot fill the disk.
+        if count <= 20 or count.bit_count() == 1:
+            self._log.warning("refused", reason=reason, detail=text[:300], count=count, **details)
+
+    def has_lost_a_peer(self) -> bool:
+        """Whether some TCP connection has closed since the last call. libzmq does not say whose."""
+        lost = False
+        while self._monitor is not None and self._monitor.poll(0):
+            if parse_monitor_message(self._monitor.recv_multipart())["event"] & _NO_HANDSHAKE:
+                self.note_refusal("handshake", "a client had no key, or the wrong scheduler key")
+            else:
+                lost = True
+        if lost:
+            self.note_closed()
+        return lost
+
+    def note_closed(self) -> None:
+        self._refusals["closed"] += 1
+        if (count := self._refusals["closed"]) <= 20 or count.bit_count() == 1:
+            cause = f"the peer left or fell silent, or sent an oversize frame ({count} so far)"
+            self._log.info("connection closed", detail=cause)
+
+    def close(self, linger_ms: int = 0) -> None:
+        if self._monitor is not None:
+            self._socket.disable_monitor()
+            self._monitor.close(0)
+        self._socket.close(linger_ms)
+        if self._authenticator is not None:
+            self._authenticator.stop()
+        self._context.term()
+
+    def _secure(self, credentials: Credentials) -> None:
+        from zmq.auth.thread import ThreadAuthenticator
+
+        router = self
+
+        class AllowList:
+            def callback(self, domain: str, key: bytes) -> bool:
+                if key not in credentials.peers:
+                    router.note_refusal("unknown-key", "not on the allow-list", key=key.decode())
+                return key in credentials.peers
+
+        # Before binding, and enforced: with no authenticator running, CURVE lets any key in.
+        quiet = logging.Logger(__name__, logging.CRITICAL + 1)
+        self._authenticator = ThreadAuthenticator(self._context, log=quiet)
+        self._authenticator.start()
+        self._authenticator.configure_curve_callback(_DOMAIN, AllowList())
+        socket = self._socket
+        socket.curve_publickey, socket.curve_secretkey = credentials.public, credentials.secret
+        socket.curve_server, socket.zap_domain, socket.zap_enforce_domain = (
+            True,
+            _DOMAIN.encode(),
+            1,
+        )

@@ -1,0 +1,87 @@
+"""What a scheduler must provide."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
+import simpy
+
+from popemu.network.block import Marks
+from popemu.network.models import Model
+from popemu.network.settings import Settings
+from popemu.network.streams import Integers, Words
+
+
+class Pairs(NamedTuple):
+    starters: Integers
+    reactors: Integers
+    # Only a script fixes these. A negative coin is left to the seed.
+    marks: Marks | None = None
+    coins: Integers | None = None
+
+
+def with_roles(first: Integers, second: Integers, words: Words) -> Pairs:
+    """Undirected meetings, with each one's starter picked by the last bit of its word."""
+    flip = (words & np.uint64(1)).astype(bool)
+    return Pairs(np.where(flip, second, first), np.where(flip, first, second))
+
+
+class Source(Protocol):
+    def draw(self, count: int) -> Pairs:
+        """The next pairs: at most `count`, and none only at the end.
+
+        The sequence must be the same however it is cut into calls.
+        """
+
+
+@dataclass(frozen=True)
+class Links:
+    """An edge list or a contact list. Agents are numbered by first appearance."""
+
+    people: Sequence[str]
+    first: Integers
+    second: Integers
+
+
+@dataclass(frozen=True)
+class Ground:
+    """All that a scheduler may know of a run."""
+
+    n: int
+    seed: int
+    model: Model
+    leader: int | None = None
+    links: Links | None = None
+    # Whether an agent can take part only after it has met the leader.
+    leader_names: bool = False
+
+
+class Scheduler(Settings):
+    """A scenario's `[scheduler]` section. Its fields are the keys, its docstring the summary."""
+
+    kind: str
+    # What its `file` holds, if it has that key: "edges" or "contacts".
+    reads: ClassVar[str | None] = None
+
+    @abstractmethod
+    def start(self, ground: Ground, clock: simpy.Environment) -> Source:
+        """Begin a run. A process added to `clock` runs on the timeline, one tick an encounter."""
+
+    def check(self, ground: Ground) -> list[str]:
+        """Raise `InputError` if it cannot run here; return warnings if some pairs never meet."""
+        return []
+
+    def explain_stall(self, ground: Ground, stalled: Sequence[int]) -> list[str]:
+        """After an unfinished run: what it knows about why these agents got nowhere."""
+        return []
+
+    @property
+    def scripted(self) -> int:
+        """How many encounters at the start are fixed, and so are played whatever happens."""
+        return 0
+
+    @property
+    def default_goal(self) -> str:
+        return "silent"

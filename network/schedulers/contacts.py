@@ -1,0 +1,57 @@
+"""Encounters recorded in the real world."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+import simpy
+from pydantic import Field
+
+from popemu.network.schedulers.base import Ground, Links, Pairs, Source, with_roles
+from popemu.network.schedulers.reach import Sparse
+from popemu.network.settings import POSITIVE, Positive
+from popemu.network.streams import Stream, raw, stream
+
+
+class Contacts(Sparse):
+    """A list of `time i j` in order of time, `laps` times over, with roles from the seed."""
+
+    kind: str = "contacts"
+    file: str = Field(description="the path of a contact list")
+    laps: Positive = Field(1, description=POSITIVE)
+    reads: ClassVar[str | None] = "contacts"
+
+    def meetings(self, ground: Ground) -> list[tuple[int, int]]:
+        links = _links(ground)
+        distinct = np.unique(links.first * ground.n + links.second)
+        return [divmod(pair, ground.n) for pair in distinct.tolist()]
+
+    def explain_stall(self, ground: Ground, stalled: Sequence[int]) -> list[str]:
+        lap = len(_links(ground).first)
+        hint = f"a lap is {lap:,} contacts and scheduler.laps = {self.laps}"
+        return [*super().explain_stall(ground, stalled), hint]
+
+    def start(self, ground: Ground, clock: simpy.Environment) -> Source:
+        return _Laps(_links(ground), self.laps, ground.seed)
+
+
+def _links(ground: Ground) -> Links:
+    assert ground.links is not None, "`file` is required"
+    return ground.links
+
+
+class _Laps:
+    def __init__(self, links: Links, laps: int, seed: int) -> None:
+        self._links = links
+        self._played, self._total = 0, laps * len(links.first)
+        self._words = stream(seed, Stream.PAIRS)
+
+    def draw(self, count: int) -> Pairs:
+        lap = len(self._links.first)
+        start = self._played % lap
+        count = min(count, lap - start, self._total - self._played)
+        self._played += count
+        rows = slice(start, start + count)
+        return with_roles(
+            self._links.first[rows], self._links.second[rows], raw(self._words, count)
+        )

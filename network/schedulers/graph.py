@@ -1,0 +1,88 @@
+"""Encounters along the edges of a fixed graph."""
+
+import math
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+import simpy
+from pydantic import Field, model_validator
+
+from popemu.agents.errors import InputError
+from popemu.network.schedulers.base import Ground, Pairs, Source, with_roles
+from popemu.network.schedulers.reach import Sparse
+from popemu.network.schedulers.uniform import UniformPairs
+from popemu.network.settings import Amount, AnyCase, KeyProblem
+from popemu.network.streams import Stream, below, high, raw, stream
+
+MAX_EDGES = 10_000_000
+
+
+class Graph(Sparse):
+    """A uniformly random edge of a ring, a star, a grid, a random graph or an edge list."""
+
+    kind: str = "graph"
+    graph: Annotated[Literal["ring", "star", "grid", "random"], AnyCase] | None = Field(
+        None, description='"ring", "star", "grid" or "random"'
+    )
+    degree: Amount = Field(4.0, description="the random graph's mean degree, above 0")
+    file: str | None = Field(None, description="the path of an edge list")
+    reads: ClassVar[str | None] = "edges"
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.graph is None) == (self.file is None):
+            raise KeyProblem(
+                "kind", "= 'graph' needs one of graph (ring, star, grid, random) and file"
+            )
+        return self
+
+    def meetings(self, ground: Ground) -> list[tuple[int, int]]:
+        import networkx
+
+        n = ground.n
+        if ground.links is not None:
+            edges = zip(ground.links.first.tolist(), ground.links.second.tolist(), strict=True)
+        elif self.graph == "ring":
+            edges = networkx.cycle_graph(n).edges
+        elif self.graph == "star":
+            hub = ground.leader or 0
+            edges = networkx.star_graph([hub, *range(hub), *range(hub + 1, n)]).edges
+        elif self.graph == "grid":
+            width = math.isqrt(n - 1) + 1
+            grid = networkx.grid_2d_graph(width, width)
+            grid = networkx.relabel_nodes(grid, lambda cell: cell[0] * width + cell[1])
+            edges = grid.subgraph(range(n)).edges
+        else:
+            return sorted(self._random_edges(ground))
+        # Sorted, so that the schedule depends neither on a file's order nor on NetworkX's.
+        return sorted({(min(edge), max(edge)) for edge in edges})
+
+    def _random_edges(self, ground: Ground) -> set[tuple[int, int]]:
+        """From our own stream: NetworkX does not promise one graph for one seed."""
+        wanted = max(1, round(min(self.degree, ground.n - 1) * ground.n / 2))
+        if wanted > MAX_EDGES:
+            raise InputError(
+                f"scheduler.degree = {self.degree:g} makes {wanted:,} edges; the limit is "
+                f"{MAX_EDGES:,}"
+            )
+        source = UniformPairs(ground.n, ground.seed, Stream.LAYOUT)
+        edges: set[tuple[int, int]] = set()
+        while len(edges) < wanted:
+            first, second, *_ = source.draw(wanted - len(edges))
+            ends = np.minimum(first, second).tolist(), np.maximum(first, second).tolist()
+            edges.update(zip(*ends, strict=True))
+        return edges
+
+    def start(self, ground: Ground, clock: simpy.Environment) -> Source:
+        return _Edges(self.meetings(ground), ground.seed)
+
+
+class _Edges:
+    def __init__(self, edges: list[tuple[int, int]], seed: int) -> None:
+        self._first, self._second = np.array(edges, dtype=np.int64).T
+        self._words = stream(seed, Stream.PAIRS)
+
+    def draw(self, count: int) -> Pairs:
+        words = raw(self._words, count)
+        chosen = below(high(words), len(self._first))
+        return with_roles(self._first[chosen], self._second[chosen], words)

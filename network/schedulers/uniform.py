@@ -1,0 +1,27 @@
+"""The usual probabilistic scheduler, which is globally fair with probability 1."""
+
+import simpy
+
+from popemu.network.schedulers.base import Ground, Pairs, Scheduler, Source
+from popemu.network.streams import Stream, below, high, low, raw, stream
+
+
+class Uniform(Scheduler):
+    """Every ordered pair is equally likely."""
+
+    kind: str = "uniform"
+
+    def start(self, ground: Ground, clock: simpy.Environment) -> Source:
+        return UniformPairs(ground.n, ground.seed)
+
+
+class UniformPairs:
+    def __init__(self, n: int, seed: int, use: Stream = Stream.PAIRS) -> None:
+        self.n = n
+        self.words = stream(seed, use)
+
+    def draw(self, count: int) -> Pairs:
+        words = raw(self.words, count)
+        starters, reactors = below(high(words), self.n), below(low(words), self.n - 1)
+        reactors += reactors >= starters
+        return Pairs(starters, reactors)

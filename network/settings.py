@@ -1,0 +1,66 @@
+"""The base of every section of a scenario. A key is declared beside the code that reads it.
+
+A field's description says what it must be, and is the mend in the error message.
+"""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from popemu.agents.errors import suggest
+
+
+def _plain_number(value: Any) -> Any:
+    """NumPy's numbers count, and so does 1e6 for a whole number."""
+    if hasattr(value, "item") and getattr(value, "shape", None) == ():
+        value = value.item()
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _fold(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+_Number = BeforeValidator(_plain_number)
+Count = Annotated[int, Field(strict=True, ge=0, lt=2**63), _Number]
+Positive = Annotated[int, Field(strict=True, ge=1, lt=2**63), _Number]
+Probability = Annotated[float, Field(strict=True, ge=0, le=1), _Number]
+Amount = Annotated[float, Field(strict=True, gt=0, allow_inf_nan=False), _Number]
+Flag = Annotated[bool, Field(strict=True)]
+# Model, simulator and kind names ignore case.
+AnyCase = BeforeValidator(_fold)
+
+COUNT = "a whole number, 0 or more"
+POSITIVE = "a whole number, 1 or more"
+PROBABILITY = "a number from 0 to 1"
+FLAG = "true or false"
+
+
+class KeyProblem(ValueError):
+    """A mistake at one key of a section. The text follows the key's full dotted name."""
+
+    def __init__(self, key: str, text: str) -> None:
+        super().__init__(key, text)
+        self.key, self.text = key, text
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        populate_by_name=True,
+        arbitrary_types_allowed=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        keys = [field.alias or name for name, field in cls.model_fields.items()]
+        for key, value in data.items():
+            if key not in keys and key not in cls.model_fields:
+                shown = "" if isinstance(value, dict | list) else f"= {value!r} "
+                raise KeyProblem(str(key), f"{shown}is not a known key; {suggest(key, keys)}")
+        return data

@@ -1,0 +1,45 @@
+"""The random streams of a run. Each use has its own, so changing one leaves the others alone.
+
+Only PCG64's raw words are used: they are stable across NumPy versions, and `Generator`'s methods
+are not.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+Words = NDArray[np.uint64]
+Integers = NDArray[np.int64]
+
+
+class Stream(IntEnum):
+    PAIRS = 0
+    OMISSIONS = 1
+    COINS = 2
+    LAYOUT = 3
+
+
+def stream(seed: int, use: Stream) -> np.random.PCG64:
+    return np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(int(use),)))
+
+
+def raw(generator: np.random.PCG64, count: int) -> Words:
+    return generator.random_raw(count)
+
+
+def high(words: Words) -> Integers:
+    return (words >> np.uint64(32)).view(np.int64)
+
+
+def low(words: Words) -> Integers:
+    return (words & np.uint64(0xFFFFFFFF)).view(np.int64)
+
+
+def below(half_words: Integers, limit: int) -> Integers:
+    """Uniform in range(limit), to within limit / 2**32."""
+    return (half_words * limit) >> 32
+
+
+def shuffled(generator: np.random.PCG64, count: int) -> Integers:
+    return np.argsort(raw(generator, count), kind="stable").astype(np.int64)

@@ -1,0 +1,1 @@
+"""What a user describes: the schema, file readers, bundled protocols and scenarios."""

@@ -1,0 +1,164 @@
+"""Conditions on state counts, such as `cs <= 3`. They are parsed into a tree and never executed."""
+
+import ast
+import operator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from popemu.agents.errors import InputError
+from popemu.scenarios.text import shorten
+
+MAX_LENGTH = 20_000
+MAX_DEPTH = 32
+
+_ARITHMETIC = {
+    ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%",
+}  # fmt: skip
+_COMPARISONS = {
+    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
+}  # fmt: skip
+# Each takes two numbers, and folds over more. Dividing by zero gives NaN, which compares false.
+OPERATORS: dict[str, Callable[[float, float], float]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": lambda a, b: a / b if b else float("nan"),
+    "//": lambda a, b: a // b if b else float("nan"),
+    "%": lambda a, b: a % b if b else float("nan"),
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": lambda a, b: a < b or a > b,
+    "and": lambda a, b: bool(a and b),
+    "or": lambda a, b: bool(a or b),
+    "min": lambda a, b: b if b < a else a,
+    "max": lambda a, b: b if b > a else a,
+}
+_LOGICAL = {*_COMPARISONS.values(), "and", "or"}
+
+
+class Term(NamedTuple):
+    """An operator and its operands; or "number" and a value; or "count" and a state's name."""
+
+    kind: str
+    parts: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Condition:
+    text: str
+    tree: Term
+    # The property that a protocol's own check stands for, such as "safety".
+    label: str | None = None
+
+    def holds(self, count: Callable[[str], int]) -> bool:
+        return bool(_value(self.tree, count))
+
+    @property
+    def states(self) -> list[str]:
+        return list(dict.fromkeys(t.parts[0] for t in postfix(self.tree) if t.kind == "count"))
+
+    def __str__(self) -> str:
+        return f"{self.label} ({self.text})" if self.label else self.text
+
+
+def parse_condition(text: str, where: str, n: int | None, label: str | None = None) -> Condition:
+    """`n` is what the bare name n stands for; None if it is the name of a state."""
+    source = " ".join(text.replace("≤", "<=").replace("≥", ">=").replace("≠", "!=").split("\n"))
+    source = source.strip()
+    try:
+        if len(source) > MAX_LENGTH:
+            raise ValueError(f"it is longer than {MAX_LENGTH:,} characters")
+        tree = _Reader(source, n).term(ast.parse(source, mode="eval").body, 0)
+        if tree.kind not in _LOGICAL:
+            raise ValueError("it compares nothing")
+    except (SyntaxError, ValueError, RecursionError, MemoryError, OverflowError) as error:
+        cause = error.msg if isinstance(error, SyntaxError) else str(error) or "it is too deep"
+        raise InputError(
+            f"{where}: {shorten(text)} cannot be used: {cause}; write a comparison such as "
+            'cs <= 3 or count("odd name") == 0'
+        ) from None
+    return Condition(text, tree, label)
+
+
+def postfix(term: Term) -> Iterator[Term]:
+    """Operands first, with each operator after its second and every later operand."""
+    if term.kind in ("number", "count"):
+        yield term
+        return
+    for index, part in enumerate(term.parts):
+        yield from postfix(part)
+        if index:
+            yield term
+
+
+def _value(term: Term, count: Callable[[str], int]) -> float:
+    kind, parts = term
+    if kind == "number":
+        return float(parts[0])
+    if kind == "count":
+        return float(count(parts[0]))
+    apply, value = OPERATORS[kind], _value(parts[0], count)
+    for part in parts[1:]:
+        value = apply(value, _value(part, count))
+    return value
+
+
+_ZERO = Term("number", (0.0,))
+
+
+class _Reader:
+    def __init__(self, source: str, n: int | None) -> None:
+        self._source, self._n = source.encode(), n
+
+    def term(self, node: ast.expr, depth: int) -> Term:
+        if depth > MAX_DEPTH:
+            raise ValueError(f"it is nested deeper than {MAX_DEPTH} levels")
+
+        def terms(*nodes: ast.expr) -> tuple[Term, ...]:
+            return tuple(self.term(child, depth + 1) for child in nodes)
+
+        match node:
+            case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+                return Term("number", (float(value),))
+            case ast.Name():
+                # From the source, since Python's parser rewrites letters such as µ.
+                name = self._text(node)
+                if name == "n" and self._n is not None:
+                    return Term("number", (float(self._n),))
+                return Term("count", (name,))
+            case ast.Call(ast.Name("count"), [ast.Constant(str() as name)], []):
+                return Term("count", (name,))
+            case ast.Call(ast.Name("min" | "max" as kind), [_, _, *_] as arguments, []):
+                return Term(kind, terms(*arguments))
+            case ast.Call(ast.Name("abs"), [argument], []):
+                (inner,) = terms(argument)
+                if sum(1 for _ in postfix(inner)) > MAX_LENGTH:
+                    raise ValueError("it has too many abs inside each other")
+                return Term("max", (inner, Term("-", (_ZERO, inner))))
+            case ast.UnaryOp(ast.USub(), operand):
+                return Term("-", (_ZERO, *terms(operand)))
+            case ast.UnaryOp(ast.Not(), operand):
+                return Term("==", (_ZERO, *terms(operand)))
+            case ast.BinOp(op=op) if type(op) in _ARITHMETIC:
+                operands: list[ast.expr] = []
+                # A long sum is wide, not deep.
+                while isinstance(node, ast.BinOp) and type(node.op) is type(op):
+                    operands.append(node.right)
+                    node = node.left
+                return Term(_ARITHMETIC[type(op)], terms(node, *reversed(operands)))
+            case ast.BoolOp(op, values):
+                return Term("and" if isinstance(op, ast.And) else "or", terms(*values))
+            case ast.Compare(left, ops, rights) if all(type(op) in _COMPARISONS for op in ops):
+                sides = terms(left, *rights)
+                if len(ops) > 1 and any(t.kind in _LOGICAL for s in sides for t in postfix(s)):
+                    raise ValueError("it has a comparison inside a chain of comparisons")
+                links = [Term(_COMPARISONS[type(op)], sides[k : k + 2]) for k, op in enumerate(ops)]
+                return links[0] if len(links) == 1 else Term("and", tuple(links))
+        raise ValueError(f"{shorten(self._text(node))} is not arithmetic on counts")
+
+    def _text(self, node: ast.expr) -> str:
+        return self._source[node.col_offset : node.end_col_offset].decode()

@@ -1,0 +1,212 @@
+"""A scenario made ready to run: its files read, its choices made, its parts checked together."""
+
+import secrets
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, NoReturn
+
+from popemu.agents.agent import check_local, explain
+from popemu.agents.errors import EmulationError, InputError
+from popemu.agents.events import Event, State, text_of
+from popemu.agents.handshake import Handshake, Naming
+from popemu.agents.protocol import Protocol
+from popemu.agents.simulator import Name, Simulator
+from popemu.network.adversary import Adversary
+from popemu.network.models import MODELS, Model
+from popemu.network.schedule import Schedule
+from popemu.network.schedulers.base import Ground
+from popemu.network.system import System
+from popemu.scenarios.checks import Checks, build_checks
+from popemu.scenarios.choice import check_fit, choose, find_simulator, is_users
+from popemu.scenarios.links import read_links
+from popemu.scenarios.population import head_counts
+from popemu.scenarios.protocols import Sourced, build_protocol
+from popemu.scenarios.schema import DEFAULT_MAX_ENCOUNTERS, Scenario
+
+
+class Recorded(NamedTuple):
+    """What a trace offers in place of a user's code, so that reading a run executes none."""
+
+    protocol: Protocol
+    states: list[State]
+    # None for a bundled simulator, which can give them again.
+    names: list[Name | None] | None
+
+
+class Unloaded(Simulator[Any]):
+    """Stands for a user's simulator while its run is only being read."""
+
+    def initial(self, q: State, leader: bool, uid: int | None) -> NoReturn:
+        raise InputError("this needs the user's simulator, and reading a run executes no code")
+
+    def step(self, local: Any, event: Event) -> NoReturn:
+        self.initial("", False, None)
+
+
+@dataclass(frozen=True)
+class Plan:
+    # With its seed drawn, `auto` settled and the population in whole numbers.
+    scenario: Scenario
+    system: System
+    ground: Ground
+    checks: Checks
+    warnings: list[str]
+    # The user's files that it was built from, each group with its main file first.
+    files: list[list[Path]]
+    # Whether the protocol discovers its states as the run goes.
+    open_ended: bool
+    recorded: Recorded | None = None
+
+    @property
+    def protocol(self) -> Protocol:
+        return self.system.simulator.protocol
+
+    @property
+    def simulator_name(self) -> str:
+        name = self.scenario.simulator.name
+        if isinstance(self.system.simulator, Unloaded):
+            return str(name).rpartition(":")[2]
+        return self.system.simulator.title
+
+    @property
+    def goal(self) -> str:
+        return self.scenario.stop.when or self.scenario.scheduler.default_goal
+
+    @property
+    def max_encounters(self) -> int:
+        limit = self.scenario.stop.max_encounters
+        return DEFAULT_MAX_ENCOUNTERS if limit is None else limit
+
+    @cached_property
+    def initial_names(self) -> list[Name | None]:
+        if self.recorded is not None and self.recorded.names is not None:
+            return self.recorded.names
+        simulator, names = self.system.simulator, []
+        own = simulator.is_bundled
+        try:
+            for q, local in zip(self.system.states, self.system.initial_locals(), strict=True):
+                if not own:
+                    check_local(simulator, local)
+                    if simulator.simulated(local) != q:
+                        raise ValueError("initial must keep the simulated state that it is given")
+                names.append(simulator.name(local))
+        except Exception as error:
+            raise EmulationError(f"agent {len(names)} could not start: {explain(error)}") from error
+        return names
+
+    @property
+    def has_hidden_marks(self) -> bool:
+        """Whether the omissions can be drawn again only by running the user's simulator."""
+        adversary = self.scenario.adversary
+        is_adaptive = adversary is not None and adversary.kind == "adaptive"
+        return is_adaptive and not self.system.simulator.is_bundled
+
+    def schedule(self, adversary: bool = True) -> Schedule:
+        scenario = self.scenario
+        return Schedule(
+            self.system,
+            scenario.scheduler,
+            self.ground,
+            scenario.adversary if adversary else None,
+            scenario.partitions,
+            scenario.faults,
+        )
+
+
+def make_plan(scenario: Scenario, recorded: Recorded | None = None) -> Plan:
+    warnings, model = list(scenario._warnings), MODELS[scenario.model]
+    scheduler, links, files = scenario.scheduler, None, []
+    if scheduler.reads and (file := getattr(scheduler, "file", None)):
+        links = read_links(Path(file), scheduler.reads, warnings)
+        files.append([Path(file)])
+    given = [count for _, count in scenario.population]
+    counts = head_counts(given, scenario.size, len(links.people) if links else None)
+    if recorded is not None and scenario.protocol.python is not None:
+        sourced, states = Sourced(recorded.protocol), recorded.states
+    else:
+        sourced = build_protocol(scenario.protocol, warnings)
+        states = _initial_states(scenario, sourced, counts, warnings)
+    n = len(states)
+    scenario = _settle(scenario, model, counts)
+    _check_agents(scenario, n)
+    section, leader = scenario.simulator, scenario.simulator.leader_index
+
+    kind: type[Simulator[Any]] = Unloaded
+    code: list[Path] = []
+    if recorded is None or not is_users(section.name):
+        kind, code = find_simulator(section.name, warnings)
+    if check_fit(kind, model, section, n):
+        warnings.append(f"{kind.label} is not proved correct here, so the audit may reject the run")
+    if section.patience and kind.label and not issubclass(kind, Handshake):
+        warnings.append(f"simulator.patience has no effect on {kind.label}")
+    try:
+        simulator = kind(sourced.protocol, section.omission_bound, section.patience)
+    except Exception as error:
+        raise InputError(f"simulator.name: {kind.__name__} cannot be built: {error}") from None
+
+    system = System(model, simulator, states, leader, kind.needs_ids or section.unique_ids)
+    ground = Ground(n, scenario.seed or 0, model, leader, links, issubclass(kind, Naming))
+    warnings += scheduler.check(ground)
+    if scenario.adversary is not None:
+        _check_adversary(scenario.adversary, model, leader)
+    if any(fault.kind == "leave" for fault in scenario.faults):
+        warnings.append(
+            "agents that leave are outside the paper's model: no theorem covers this run"
+        )
+    open_ended = scenario.protocol.python is not None and (
+        recorded is not None or sourced.protocol.is_code
+    )
+    checks = build_checks(scenario.expect, sourced, states, open_ended)
+    files = [group for group in (*files, sourced.files, code) if group]
+    return Plan(scenario, system, ground, checks, warnings, files, open_ended, recorded)
+
+
+def _initial_states(
+    scenario: Scenario, sourced: Sourced, counts: list[int], warnings: list[str]
+) -> list[State]:
+    states: list[State] = []
+    for (key, _), count in zip(scenario.population, counts, strict=True):
+        state = sourced.state(key, "population")
+        if count and sourced.initial_states is not None and state not in sourced.initial_states:
+            warnings.append(f"population: {text_of(state)!r} is not in the file's initialStates")
+        states += [state] * count
+    return states
+
+
+def _settle(scenario: Scenario, model: Model, counts: list[int]) -> Scenario:
+    """Write down every choice that was left open."""
+    section, keys = scenario.simulator, [key for key, _ in scenario.population]
+    choices: dict[str, Any] = {"size": None, "population": list(zip(keys, counts, strict=True))}
+    if scenario.seed is None:
+        choices["seed"] = secrets.randbelow(10**9)
+    if isinstance(section.name, str) and section.name.strip().lower() == "auto":
+        choices["simulator.name"] = choose(model, section, sum(counts))
+        if choices["simulator.name"] == "locks" and not model.omissions:
+            choices["simulator.omission_bound"] = 0
+    adversary = scenario.adversary
+    if adversary is not None and adversary.leader_budget is None:
+        choices["adversary.leader_budget"] = section.omission_bound
+    return scenario.replace(choices)
+
+
+def _check_agents(scenario: Scenario, n: int) -> None:
+    named = [("simulator.leader", scenario.simulator.leader_index or 0)]
+    named += [(f"faults[{k}].agent", fault.agent) for k, fault in enumerate(scenario.faults)]
+    for k, partition in enumerate(scenario.partitions):
+        named += [(f"partitions[{k}].groups", a) for group in partition.groups for a in group]
+    if scenario.adversary is not None:
+        named += [("adversary.target", agent) for agent in scenario.adversary.targets(0) or ()]
+    for key, agent in named:
+        if agent >= n:
+            raise InputError(f"{key} = {agent} is not an agent; they are numbered 0 to {n - 1}")
+
+
+def _check_adversary(adversary: Adversary, model: Model, leader: int | None) -> None:
+    if adversary.target == "leader" and leader is None:
+        raise InputError("adversary.target = 'leader', but simulator.leader = false; name a leader")
+    if model.omissions and not adversary.marks_in(model):
+        raise InputError(
+            f"adversary.sides = {adversary.sides!r} is a mark that {model.name} does not have: "
+            "its omissions hit the whole encounter; use 'any' or 'both'"
+        )

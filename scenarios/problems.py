@@ -1,0 +1,60 @@
+"""A validation error as one sentence with the key, the value and the mend."""
+
+import re
+import typing
+from typing import Any
+
+from pydantic import ValidationError
+
+from popemu.agents.errors import suggest
+from popemu.network.settings import COUNT, KeyProblem, Settings
+from popemu.scenarios.text import shorten
+
+
+def explain_problem(error: ValidationError, root: type[Settings], given: dict[str, Any]) -> str:
+    problem = error.errors()[0]
+    location = problem["loc"]
+    if location[:1] == ("population",) and len(location) > 2 and isinstance(location[1], int):
+        population = given["population"]
+        entries = list(population.items()) if hasattr(population, "items") else population
+        state = entries[location[1]][0]
+        return f"population.{state} = {shorten(problem['input'])}: must be {COUNT}"
+    key, description, depth = _follow(root, location)
+    cause = problem.get("ctx", {}).get("error")
+    if isinstance(cause, KeyProblem):
+        return f"{'.'.join(filter(None, (key, cause.key)))} {cause.text}"
+    if isinstance(cause, ValueError):
+        return f"{key}: {cause}"
+    if problem["type"] == "missing" and depth == len(location):
+        return f"{key} is missing; add it, as {description}"
+    value = problem["input"]
+    text = f"{key} = {shorten(value)}: must be {description}"
+    choices = re.findall(r'"([a-z_]+)"', description)
+    if problem["type"] == "literal_error" and isinstance(value, str) and choices:
+        mend = suggest(value, choices)
+        return f"{text}; {mend}" if mend.endswith("?") else text
+    return text
+
+
+def _follow(root: type[Settings], location: tuple[int | str, ...]) -> tuple[str, str, int]:
+    """The dotted key and its description. pydantic's own steps, through unions, are dropped."""
+    section: type[Settings] | None = root
+    key, description, depth = "", "", 0
+    for step in location:
+        if isinstance(step, int) and section is not None:
+            key += f"[{step}]"
+        else:
+            fields = section.model_fields if section else {}
+            field = next((f for name, f in fields.items() if step in (name, f.alias)), None)
+            if field is None:
+                break
+            key, description = f"{key}.{step}".lstrip("."), field.description or "valid"
+            section = _section_in(field.annotation)
+        depth += 1
+    return key, description, depth
+
+
+def _section_in(annotation: Any) -> type[Settings] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Settings):
+        return annotation
+    return next(filter(None, map(_section_in, typing.get_args(annotation))), None)

@@ -1,0 +1,141 @@
+"""From a scenario's `[protocol]` section to a `Protocol`."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from popemu.agents.errors import InputError, suggest
+from popemu.agents.events import State, text_of
+from popemu.agents.protocol import Protocol
+from popemu.scenarios.library import LIBRARY, Bundled
+from popemu.scenarios.peregrine import parse_peregrine
+from popemu.scenarios.rules import RuleDict, parse_rule_file, parse_rules
+from popemu.scenarios.schema import ProtocolSection
+from popemu.scenarios.text import MIB, read_text, shorten
+from popemu.scenarios.user_code import load_object, parse_value
+
+MAX_BYTES = 32 * MIB
+
+
+@dataclass
+class Sourced:
+    """A protocol, with what else its source says about it."""
+
+    protocol: Protocol
+    bundled: Bundled | None = None
+    initial_states: list[str] | None = None
+    # For reading states such as `Agent(x=1)`; None where a string is only ever a string.
+    namespace: dict[str, Any] | None = None
+    files: list[Path] = field(default_factory=list)
+
+    def state(self, value: object, where: str) -> State:
+        """The state that a population's key, or a name in a section, stands for."""
+        protocol = self.protocol
+        if isinstance(value, str) and value not in protocol.states:
+            if not protocol.is_code:
+                value_of = {text_of(state): protocol.decode(state) for state in protocol.states}
+                value = value_of.get(value, value)
+            if isinstance(value, str) and self.namespace is not None:
+                value = parse_value(value, self.namespace)
+        try:
+            state = protocol.encode(value)
+        except TypeError as error:
+            raise InputError(f"{where}: {error}") from None
+        if protocol.is_code or state in protocol.states:
+            return state
+        if isinstance(value, int) and str(value) in protocol.states:
+            return str(value)
+        raise unknown_state(text_of(state), where, protocol)
+
+
+def unknown_state(text: str, where: str, protocol: Protocol) -> InputError:
+    mend = suggest(text, map(text_of, protocol.states))
+    if not mend.endswith("?"):
+        mend += ", or list it in protocol.states if no rule mentions it"
+    return InputError(f"{where}: {shorten(text)} is not a state of the protocol; {mend}")
+
+
+def build_protocol(section: ProtocolSection, warnings: list[str]) -> Sourced:
+    if section.name is not None:
+        _refuse(section, "name", "symmetric", "transition_order")
+        sourced = _from_library(section.name, section.parameters)
+    elif section.rules is not None:
+        _refuse(section, "rules", "parameters", "transition_order")
+        rules = parse_rules((f"protocol.rules[{k}]", line) for k, line in enumerate(section.rules))
+        sourced = Sourced(Protocol(rules, symmetric=section.symmetric))
+    elif section.file is not None:
+        _refuse(section, "file", "parameters", "transition_order")
+        sourced = _from_file(Path(section.file), section.symmetric, warnings)
+    else:
+        sourced = _from_python(section, warnings)
+    sourced.protocol.states.update(dict.fromkeys(section.states))
+    if section.outputs:
+        _set_outputs(sourced, section.outputs)
+    return sourced
+
+
+def _refuse(section: ProtocolSection, source: str, *keys: str) -> None:
+    for key in keys:
+        if value := getattr(section, key):
+            raise InputError(
+                f"protocol.{key} = {shorten(value)} has no effect with protocol.{source}; remove it"
+            )
+
+
+def _from_library(name: str, parameters: dict[str, Any]) -> Sourced:
+    name = name.replace("_", "-").replace(" ", "-")
+    if name not in LIBRARY:
+        raise InputError(f"protocol.name = {name!r} is not bundled; {suggest(name, LIBRARY)}")
+    known = inspect.signature(LIBRARY[name]).parameters
+    for key in parameters.keys() - known.keys():
+        mend = suggest(key, known) if known else "it takes none"
+        raise InputError(f"protocol.parameters.{key} is not a parameter of {name}; {mend}")
+    bundled = LIBRARY[name](**parameters)
+    rules = parse_rules((name, line) for line in bundled.rules)
+    sourced = Sourced(Protocol(rules, symmetric=bundled.symmetric, name=name), bundled)
+    if bundled.outputs:
+        _set_outputs(sourced, bundled.outputs)
+    return sourced
+
+
+def _from_file(path: Path, symmetric: bool, warnings: list[str]) -> Sourced:
+    text = read_text(path, "protocol.file", MAX_BYTES, warnings)
+    if path.suffix.lower() != ".json" and not text.lstrip().startswith(("{", "[")):
+        rules: RuleDict = parse_rule_file(text, path, warnings)
+        return Sourced(Protocol(rules, symmetric=symmetric, name=path.name), files=[path])
+    found = parse_peregrine(text, path)
+    true = set(found.true or ())
+    output = None if found.true is None else {state: state in true for state in found.states}
+    protocol = Protocol(found.rules, output=output, name=found.title)
+    protocol.states = dict.fromkeys(found.states)
+    return Sourced(protocol, initial_states=found.initial, files=[path])
+
+
+def _from_python(section: ProtocolSection, warnings: list[str]) -> Sourced:
+    rule: Any = section.python
+    namespace, files = None, []
+    if isinstance(rule, str):
+        rule, namespace, files = load_object(rule, "protocol.python", warnings)
+    if isinstance(rule, Protocol):
+        _refuse(
+            section, "python, which is a Protocol", "symmetric", "parameters", "transition_order"
+        )
+        protocol = rule.fresh()
+    elif section.transition_order is not None:
+        _refuse(section, "transition_order", "symmetric")
+        protocol = Protocol.from_ppsim(rule, section.transition_order, **section.parameters)
+    else:
+        protocol = Protocol(rule, parameters=section.parameters, symmetric=section.symmetric)
+    return Sourced(protocol, namespace=namespace, files=files)
+
+
+def _set_outputs(sourced: Sourced, outputs: Mapping[str, list[str]]) -> None:
+    answers: dict[State, str | None] = {}
+    for answer, names in outputs.items():
+        for name in names:
+            state = sourced.state(name, f"protocol.outputs.{answer}")
+            if answers.setdefault(state, answer) != answer:
+                raise InputError(f"protocol.outputs gives {name!r} two outputs; list it once")
+    sourced.protocol.has_output, sourced.protocol.outputs = True, answers

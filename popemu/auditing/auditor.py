@@ -1,0 +1,208 @@
+"""The audit: a reader of commits that shares no code with the simulators.
+
+It also decides where a run ends, so that every engine ends it at the same encounter.
+"""
+
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+
+from popemu.agents.events import Half, State, text_of
+from popemu.agents.simulator import Name
+from popemu.auditing.expectations import first_failure
+from popemu.auditing.halves import counterpart, describe_half, fault_in
+from popemu.auditing.history import History
+from popemu.auditing.matching import Matcher, Rematcher
+from popemu.auditing.rematching import GaveUp, Move
+from popemu.auditing.settling import Settling
+from popemu.auditing.tally import Tally
+from popemu.auditing.violation import (
+    DUPLICATE_NAME,
+    EXPECTATION,
+    RENAMED,
+    UNMATCHED,
+    WRONG_TRANSITION,
+    Violation,
+)
+from popemu.auditing.witness import Interaction
+from popemu.network.block import Block, Commit
+from popemu.network.models import Mark
+from popemu.scenarios.expressions import Condition
+from popemu.scenarios.plan import Plan
+
+
+class Auditor:
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.states = list(plan.system.states)
+        self.names = list(plan.initial_names)
+        self.owners: dict[Name, int] = {}
+        self.tally, self.history = Tally(), History()
+        self.settling = Settling(plan.protocol)
+        kind = Matcher if plan.system.simulator.is_bundled else Rematcher
+        self.matcher = kind(self.states, self._check_always)
+        # Every state that some agent has been in.
+        self.seen: set[State] = set(self.matcher.witness.counts)
+        self.named, self.named_at = 0, 0
+        # The first of each kind.
+        self.violations: dict[str, Violation] = {}
+        # Checks that were asked for and could not be decided.
+        self.doubts: list[str] = []
+        # Why the run ended: see `Result.ended`.
+        self.ended: str | None = None
+        self._goal, self._scripted = plan.goal, plan.scenario.scheduler.scripted
+        self._max_simulated = plan.scenario.stop.max_simulated
+        self._counterparts: dict[Half, Half] = {}
+        self._moved = True
+        for agent, name in enumerate(self.names):
+            if name is not None:
+                self._take_name(0, agent, name)
+        self.expect(plan.checks.always, 0, ())
+        self.judge(0)
+
+    def read(self, block: Block, commits: Sequence[Commit]) -> Block:
+        """Audit a block, and return as much of it as belongs to the run."""
+        tally, history, marks = self.tally, self.history, block.marks.tobytes()
+        now = block.start
+        for commit in commits:
+            if commit.encounter != now:
+                if now != block.start and self.judge(now):
+                    break
+                now = commit.encounter
+                if now > history.due:
+                    self._sample(now - 1)
+                tally.useful += not marks[now - block.start - 1]
+            self._read_commit(commit)
+        else:
+            if now == block.start or not self.judge(now):
+                now = block.end
+                self.judge(now)
+        block = block.until(now)
+        omissive = block.omissive()
+        tally.encounters = now
+        if omissions := int(np.count_nonzero(omissive)):
+            tally.omissions += omissions
+            at_leader = omissive & block.involves(self.plan.system.leader)
+            tally.leader_omissions += int(np.count_nonzero(at_leader))
+        tally.apart += int(np.count_nonzero(block.marks == Mark.APART))
+        self._sample(now)
+        return block
+
+    def judge(self, now: int) -> str | None:
+        """Decide whether the run ends with this encounter. A script is played out regardless."""
+        if self.ended is None and now >= self._scripted:
+            if self.violations:
+                self.ended = "violation"
+            elif self._moved and self._goal != "limit":
+                self._moved, self.ended = False, self._rest()
+        if self.ended is None:
+            if self._max_simulated is not None and self.tally.simulated >= self._max_simulated:
+                self.ended = "max_simulated"
+            elif now >= self.plan.max_encounters:
+                self.ended = "max_encounters"
+        return self.ended
+
+    @property
+    def is_silent(self) -> bool:
+        witness = self.matcher.witness
+        return not witness.debts and self.settling.active_pair(witness.counts) is None
+
+    @property
+    def agreement(self) -> str | None:
+        """The output that the witness and the agents themselves all have now."""
+        witness = self.matcher.witness
+        lagging = (debt.before for debt in witness.debts.values())
+        return self.settling.agreement(chain(witness.counts, lagging))
+
+    def report(self, kind: str, encounter: int, agents: tuple[int, ...], message: str) -> None:
+        self.violations.setdefault(kind, Violation(kind, encounter, agents, message))
+
+    def expect(self, conditions: list[Condition], now: int, agents: tuple[int, ...]) -> None:
+        if failure := conditions and first_failure(conditions, self.matcher.witness.counts):
+            self.report(EXPECTATION, now, agents, failure[1])
+
+    def _rest(self) -> str | None:
+        if self._goal == "consensus" and self.agreement is not None:
+            if self.is_silent or self.settling.is_stable(self.matcher.witness.counts):
+                return "consensus"
+            return None
+        return "silent" if self.is_silent else None
+
+    def _sample(self, now: int) -> None:
+        if self.history.due <= now:
+            self.history.fill(now, self.named, self.tally.simulated, self.matcher.witness.counts)
+
+    def _read_commit(self, commit: Commit) -> None:
+        now, agent, physical, half, state, name = commit
+        old = self.states[agent]
+        if name != self.names[agent]:
+            self._rename(now, agent, name)
+        if state != old:
+            self._change(now, agent, old, state)
+        elif half is None:
+            return
+        other = None if half is None else self._counterpart(half)
+        if half is not None:
+            if half.role:
+                self.tally.reactor_halves += 1
+            else:
+                self.tally.starter_halves += 1
+        if half is None or other is None or half.before != old or half.after != state:
+            fault = fault_in(self.plan.protocol, old, half, state)
+            self.report(WRONG_TRANSITION, now, (agent,), f"agent {agent} {fault}")
+            self._force(now, agent, state)
+        elif state != old:
+            self._place(Move(now, agent, physical, half, other))
+        elif half.partner not in self.seen:
+            message = f"agent {agent} took {describe_half(half)}, a state that no agent has had"
+            self.report(UNMATCHED, now, (agent, physical), message)
+
+    def _counterpart(self, half: Half) -> Half | None:
+        other = self._counterparts.get(half)
+        if other is None and (other := counterpart(self.plan.protocol, half)) is not None:
+            if len(self._counterparts) > 1 << 14:
+                self._counterparts.clear()
+            self._counterparts[half] = other
+        return other
+
+    def _change(self, now: int, agent: int, old: State, state: State) -> None:
+        self.states[agent], self._moved = state, True
+        self.seen.add(state)
+        self.tally.stir(now, agent, state)
+        for label, allows in self.plan.checks.moves.items():
+            if not allows(text_of(old), text_of(state)):
+                move = f"agent {agent} went from {text_of(old)} to {text_of(state)}"
+                self.report(EXPECTATION, now, (agent,), f"{label} does not hold: {move}")
+
+    def _place(self, move: Move) -> None:
+        try:
+            violation = self.matcher.place(move)
+        except GaveUp:
+            self.ended = "undecided"
+            return
+        if violation is not None:
+            self.violations.setdefault(violation.kind, violation)
+            self._force(move.encounter, move.agent, move.half.after)
+
+    def _force(self, now: int, agent: int, state: State) -> None:
+        self.matcher.force(agent, state)
+        self.expect(self.plan.checks.always, now, (agent,))
+
+    def _check_always(self, step: Interaction) -> None:
+        self.expect(self.plan.checks.always, step.encounter, (step.starter, step.reactor))
+
+    def _rename(self, now: int, agent: int, name: Name | None) -> None:
+        old, self.names[agent] = self.names[agent], name
+        if old is not None:
+            self.named -= 1
+            self.report(RENAMED, now, (agent,), f"agent {agent}'s name went from {old} to {name}")
+        if name is not None:
+            self._take_name(now, agent, name)
+
+    def _take_name(self, now: int, agent: int, name: Name) -> None:
+        self.named, self.named_at = self.named + 1, now
+        owner = self.owners.setdefault(name, agent)
+        if owner != agent:
+            message = f"agent {agent} took the name {name}, which agent {owner} already has"
+            self.report(DUPLICATE_NAME, now, (owner, agent), message)

@@ -1,0 +1,107 @@
+"""Fitting each half that changes a state into the witness."""
+
+from collections.abc import Callable, Sequence
+
+from popemu.agents.events import State, text_of
+from popemu.auditing.halves import describe_half
+from popemu.auditing.rematching import MAX_WINDOW, GaveUp, Move, rematch
+from popemu.auditing.violation import UNMATCHED, Violation
+from popemu.auditing.witness import Interaction, Witness
+
+
+class Matcher:
+    """Takes the physical partner if it fits, else any that does, and never looks back."""
+
+    def __init__(self, states: Sequence[State], on_change: Callable[[Interaction], None]) -> None:
+        self.witness = Witness(states)
+        self.changes = 0
+        # Told of each interaction once no second thought can undo it.
+        self.on_final: Callable[[Interaction], None] | None = None
+        self._on_change = on_change
+
+    def place(self, move: Move) -> Violation | None:
+        witness, agent = self.witness, move.agent
+        debt = witness.debts.get(agent)
+        if debt == move.half:
+            witness.pay(agent)
+            return None
+        if debt is None:
+            partner = witness.partner_for(agent, move.half.partner, move.physical)
+            if partner is not None:
+                self._interact(move, partner)
+                return None
+            reason = f"no other agent is free in {text_of(move.half.partner)} to be that partner"
+        else:
+            reason = f"it still owes {describe_half(debt)}"
+        message = f"agent {agent} took {describe_half(move.half)}, but {reason}"
+        return Violation(UNMATCHED, move.encounter, (agent, move.physical), message)
+
+    def force(self, agent: int, state: State) -> None:
+        self.witness.force(agent, state)
+
+    def flush(self) -> None:
+        """Make the witness so far final."""
+
+    def _interact(self, move: Move, partner: int) -> None:
+        step = self.witness.interact(move.encounter, move.agent, move.half, partner, move.other)
+        self.changes += 1
+        self._on_change(step)
+        self._record(step)
+
+    def _record(self, step: Interaction) -> None:
+        if self.on_final is not None:
+            self.on_final(step)
+
+
+class Rematcher(Matcher):
+    """For a user's simulator: when stuck, it tries the other partners. May raise `GaveUp`."""
+
+    def __init__(self, states: Sequence[State], on_change: Callable[[Interaction], None]) -> None:
+        super().__init__(states, on_change)
+        self._moves: list[Move] = []
+        self._tentative: list[Interaction] = []
+        # Whether `_moves` goes back to a moment with no debt.
+        self._whole = True
+        self._violated = False
+
+    def place(self, move: Move) -> Violation | None:
+        self._moves.append(move)
+        violation = super().place(move)
+        if violation is not None and not self._violated:
+            if not self._whole:
+                raise GaveUp
+            if self._think_again():
+                violation = None
+        if not self.witness.debts or len(self._moves) > MAX_WINDOW:
+            self.flush()
+        return violation
+
+    def force(self, agent: int, state: State) -> None:
+        super().force(agent, state)
+        self._violated = True
+
+    def flush(self) -> None:
+        for step in self._tentative:
+            super()._record(step)
+        self._moves, self._tentative = [], []
+        self._whole = not self.witness.debts
+
+    def _record(self, step: Interaction) -> None:
+        self._tentative.append(step)
+
+    def _think_again(self) -> bool:
+        witness = self.witness
+        states = [witness.debts[a].before if q is None else q for a, q in enumerate(witness.free)]
+        for move in reversed(self._moves):
+            states[move.agent] = move.half.before
+        partners = rematch(states, self._moves)
+        if partners is None:
+            return False
+        self.changes -= len(self._tentative)
+        self.witness, self._tentative = Witness(states), []
+        for move, partner in zip(self._moves, partners, strict=True):
+            if partner is None:
+                self.witness.pay(move.agent)
+            else:
+                self._interact(move, partner)
+        return True

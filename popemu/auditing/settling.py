@@ -1,0 +1,55 @@
+"""Whether a run has come to rest: silence, and consensus that cannot be lost again."""
+
+from collections.abc import Collection, Iterable, Mapping
+
+from popemu.agents.errors import RuleError
+from popemu.agents.events import State
+from popemu.agents.protocol import Pair, Protocol
+
+# Past this many states, only silence shows that a consensus will last.
+MAX_CLOSURE = 200
+
+
+class Settling:
+    def __init__(self, protocol: Protocol) -> None:
+        self._protocol = protocol
+        # While both its states are present, there is no need to look further.
+        self._active: Pair | None = None
+        self._stable: dict[frozenset[State], bool] = {}
+
+    def active_pair(self, counts: Mapping[State, int]) -> Pair | None:
+        """The states of two agents that a rule would change. `counts` holds no zeros."""
+        if self._active is not None:
+            first, second = self._active
+            if first in counts and counts.get(second, 0) > (first == second):
+                return self._active
+        pairs = ((a, b) for a in counts for b in counts if a != b or counts[a] > 1)
+        self._active = next(filter(self._changes, pairs), None)
+        return self._active
+
+    def agreement(self, states: Iterable[State]) -> str | None:
+        """The output that all these states share, if they do."""
+        agreed = None
+        for state in states:
+            output = self._protocol.output(state)
+            if output is None or agreed not in (None, output):
+                return None
+            agreed = output
+        return agreed
+
+    def is_stable(self, states: Collection[State]) -> bool:
+        """Whether no state that these can lead to has another output."""
+        key = frozenset(states)
+        if key not in self._stable:
+            if len(self._stable) > 10_000:
+                self._stable.clear()
+            closure = self._protocol.closure(states, MAX_CLOSURE)
+            self._stable[key] = closure is not None and self.agreement(closure) is not None
+        return self._stable[key]
+
+    def _changes(self, pair: Pair) -> bool:
+        try:
+            return self._protocol.changes(*pair)
+        except RuleError:
+            # Not silent: the agent that meets this pair will report the error.
+            return True

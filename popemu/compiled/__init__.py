@@ -1,0 +1,1 @@
+"""The compiled engine's driver, and the audit as a kernel."""

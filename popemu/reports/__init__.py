@@ -1,0 +1,1 @@
+"""One offline HTML page for a run, a counterexample or a sweep."""

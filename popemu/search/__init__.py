@@ -1,0 +1,1 @@
+"""Looking for the schedule that breaks a simulator: verify, attack and hunt."""

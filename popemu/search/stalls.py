@@ -1,0 +1,2 @@
+def judge_progress(a, b):
+    pass

@@ -122,7 +122,7 @@ class Result:
         frame = pandas.DataFrame([sample.counts for sample in self.samples], index=index)
         return frame.fillna(0).astype(int)
 
-    def assert_ok(self) -> None:
+    def check(self) -> None:
         """For tests: raise `AssertionError` with the summary unless the verdict is "ok"."""
         __tracebackhide__ = True
         if not self:

@@ -13,6 +13,14 @@ from popemu.scenarios.user_code import load_object
 _IDS = "simulator.unique_ids = true"
 _BOUND = "simulator.omission_bound, a bound L on the omissions at the leader"
 
+# The columns of the map, as keys of `[simulator]`. A leader is assumed in all of them.
+ASSUMPTIONS: dict[str, dict[str, Any]] = {
+    "finite memory": {"memory": "bounded"},
+    "unbounded memory": {},
+    "a known bound L": {"omission_bound": 1},
+    "unique IDs": {"unique_ids": True},
+}
+
 
 class Refusal(InputError):
     """The map of results rules this combination out."""

@@ -16,7 +16,7 @@ from popemu.engines import fastest
 from popemu.execution import Execution
 from popemu.folder.disk import read_json
 from popemu.folder.portable import scenario_hash
-from popemu.folder.recorder import RESULT, SCENARIO, TRACE
+from popemu.folder.recorder import COUNTEREXAMPLE, RESULT, SCENARIO, SEARCH_RUN, TRACE
 from popemu.folder.trace import MALFORMED, Trace
 from popemu.network.block import Block, Commit
 from popemu.network.engine import AgentFailure, Engine
@@ -30,11 +30,18 @@ class Disagreement(Exception):
     """The trace cannot have come from this scenario."""
 
 
+def folder_of(path: str | Path) -> Path:
+    """One of a folder's own files stands for the folder."""
+    path = Path(path)
+    is_own = path.name in (SCENARIO, RESULT, TRACE, COUNTEREXAMPLE)
+    return path.parent if is_own and path.is_file() else path
+
+
 class SavedRun:
     def __init__(self, folder: str | Path) -> None:
-        self.folder = folder = Path(folder)
-        if folder.is_file() and folder.name in (SCENARIO, RESULT, TRACE):
-            self.folder = folder = folder.parent
+        self.folder = folder = folder_of(folder)
+        if (folder / SEARCH_RUN / TRACE).is_file():
+            self.folder = folder = folder / SEARCH_RUN
         if not folder.exists():
             raise InputError(
                 f"the run folder {folder} does not exist; `popemu run` prints its path"

@@ -16,6 +16,8 @@ from popemu.summary import shell
 SCENARIO, RESULT, TRACE = "scenario.toml", "result.json", "trace.msgpack"
 HISTORY, LOG, AGENTS_LOG, REPORT = "history.json", "log.jsonl", "agents.log", "report.html"
 HISTORY_VERSION = 1
+# In the folder of a search, its counterexample and the run of that.
+COUNTEREXAMPLE, SEARCH_RUN = "counterexample.toml", "run"
 
 # By engine, the (commits, encounters) after which only checkpoints are stored. What real
 # processes did, and what a user's simulator did, cannot be derived again and is always kept.

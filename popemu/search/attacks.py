@@ -1,0 +1,142 @@
+"""`attack`: the impossibility proof for a scenario's model, carried out against its simulator."""
+
+import time
+from pathlib import Path
+
+from popemu.agents.agent import explain
+from popemu.agents.errors import EmulationError, InputError
+from popemu.auditing.verdict import INCONCLUSIVE, VIOLATED
+from popemu.network.system import Encounter
+from popemu.scenarios.files import ScenarioLike, load
+from popemu.scenarios.plan import Plan, make_plan
+from popemu.scenarios.schema import Scenario
+from popemu.search import proofs
+from popemu.search.cases import SCHEDULE_KEYS, check_out, confirm, deliver, scripted
+from popemu.search.finding import MAX_PROCESSES, Finding
+from popemu.search.space import Space
+from popemu.search.stalls import look_ahead
+
+THEOREMS = {"T1": 2, "IO": 2, "T3": 1}
+MAX_ENCOUNTERS = 300_000
+_ONLY_THIS = "an attack refutes only its candidate; the theorem says that every other falls too"
+
+
+def attack(
+    scenario: ScenarioLike, *, out: str | Path | None = None, report: bool = False
+) -> Finding:
+    """Build the run of Theorem 2 (T1 or IO) or Theorem 1 (T3) against the scenario's simulator.
+
+    It takes the model and the simulator from the scenario, and runs pairing. The verdict is
+    "violated" if the attack worked, and otherwise "inconclusive", with the reason.
+    """
+    check_out(out, report)
+    began, loaded = time.monotonic(), load(scenario)
+    if loaded.model not in THEOREMS:
+        raise InputError(
+            f"model = {loaded.model!r} has no attack of its own; set model = 'T3' for Theorem 1, "
+            "which carries down to every omissive model, or 'T1' or 'IO' for Theorem 2"
+        )
+    keys = dict.fromkeys((*SCHEDULE_KEYS, "size", "expect")) | {
+        "seed": loaded.seed or 0,
+        "protocol": {"name": "pairing"},
+        "population": {"p": 1, "c": 2},
+        "simulator.leader": 0,
+        "simulator.unsafe": True,
+    }
+    plan = make_plan(loaded.replace(keys))
+    plan.initial_names  # noqa: B018  # A simulator that cannot start says so here.
+    try:
+        finding = _Attack(plan).run()
+    except (InputError, EmulationError):
+        raise
+    except Exception as error:
+        raise EmulationError(f"the attack could not go on: {explain(error)}") from error
+    return deliver(finding, time.monotonic() - began, out, report)
+
+
+class _Attack:
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._duet = plan, proofs.Duet(plan.system)
+        self._theorem = f"Theorem {THEOREMS[plan.system.model.name]}"
+
+    def run(self) -> Finding:
+        system = self._plan.system
+        _, consumer, twin = system.initial_locals()
+        if consumer != twin:
+            return self._does_not_apply(
+                "it needs anonymous agents, and these have unique IDs, so no copy of a consumer "
+                "can pass for it"
+            )
+        try:
+            return self._crowd() if system.model.name == "T3" else self._shadow()
+        except proofs.Unbounded as error:
+            searched = f"{proofs.MAX_CONFIGURATIONS:,} configurations of two agents"
+            if system.model.name != "T3":
+                return self._does_not_apply(f"no consumer was served in the first {searched}")
+            return self._does_not_apply(
+                f"it needs finite memory, and in {searched} the leader took {error.args[0]:,} "
+                "states without coming back to the one before an omission: its memory seems unbounded"
+            )
+
+    def _shadow(self) -> Finding:
+        serving = self._duet.serving()
+        if serving is None:
+            return self._stall([], "it cannot serve one consumer even with no omissions")
+        how = "agent 2 shadows agent 1, in encounters of which the leader never learns"
+        return self._worked(3, proofs.shadow(self._plan.system, serving), how)
+
+    def _crowd(self) -> Finding:
+        lemma = self._duet.lemma()
+        if lemma is None:
+            space = Space(make_plan(self._with(2)), omissions=False)
+            stalling = self._duet.lemma(
+                lambda couple: look_ahead(space, space.configuration(couple)).stall is not None
+            )
+            return self._stall(stalling, "Lemma 1's omissions already stall it")
+        agents, encounters = proofs.crowd_size(self._duet, lemma)
+        if encounters > MAX_ENCOUNTERS:
+            return Finding(
+                "attack",
+                INCONCLUSIVE,
+                [
+                    f"{self._theorem} applies, but its run is too large to build: {agents:,} agents "
+                    f"and {encounters:,} encounters, where the limit is {MAX_ENCOUNTERS:,} encounters",
+                    f"serving one consumer takes {len(lemma)} encounters, and each doubles the crowd",
+                ],
+            )
+        how = "copies of agent 1 see all that it sees, while others restore the leader's state"
+        return self._worked(agents, proofs.crowd(self._duet, lemma), how)
+
+    def _worked(self, agents: int, script: list[Encounter], how: str) -> Finding:
+        run = confirm(scripted(self._with(agents), script))
+        if run is None:
+            return self._does_not_apply("its run passed the audit, so a premise must have failed")
+        served = run.counts.get("cs", 0)
+        notes = [f"{self._theorem}: {how}", f"one producer served {served} consumers"]
+        bound = self._plan.scenario.simulator.omission_bound
+        if bound is not None and run.leader_omissions > bound:
+            notes.append(
+                f"the theorem knows no bound on omissions: {run.leader_omissions:,} involve the "
+                f"leader, where the simulator assumes at most {bound}"
+            )
+        if agents > MAX_PROCESSES:
+            notes.append(f"{agents:,} agents are too many for processes, so it replays inline")
+        return Finding("attack", VIOLATED, [*notes, _ONLY_THIS], run=run)
+
+    def _stall(self, script: list[Encounter] | None, how: str) -> Finding:
+        if self._plan.system.simulator.min_agents > 2:
+            return self._does_not_apply("it starts from two agents, and this simulator needs more")
+        run = None if script is None else confirm(scripted(self._with(2), script, progress=True))
+        if run is None:
+            return self._does_not_apply("no consumer is served, yet no stall could be shown")
+        return Finding("attack", VIOLATED, [f"{self._theorem}: {how}", _ONLY_THIS], run=run)
+
+    def _with(self, agents: int) -> Scenario:
+        return self._plan.scenario.replace(population={"p": 1, "c": agents - 1})
+
+    def _does_not_apply(self, reason: str) -> Finding:
+        notes = [
+            f"{self._theorem} does not apply to {self._plan.simulator_name}: {reason}",
+            "that does not show the simulator correct; `popemu verify` looks for any fault",
+        ]
+        return Finding("attack", INCONCLUSIVE, notes)

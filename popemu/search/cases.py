@@ -1,0 +1,78 @@
+"""Turning a schedule that a search has found into a scenario, and having the audit confirm it."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from popemu.agents.errors import InputError
+from popemu.folder.disk import check_unused
+from popemu.network.schedulers.script import write_script
+from popemu.network.system import Encounter
+from popemu.result import Result
+from popemu.runner import run
+from popemu.scenarios.plan import Plan
+from popemu.scenarios.schema import Scenario
+from popemu.search.finding import Finding
+
+# What decides one schedule, and so means nothing once the schedule is written out.
+SCHEDULE_KEYS = ("adversary", "scheduler", "partitions", "faults", "stop", "title")
+
+
+def scripted(
+    scenario: Scenario,
+    script: Sequence[Encounter],
+    at_end: Sequence[str] = (),
+    progress: bool = False,
+) -> Scenario:
+    """`at_end` replaces `finally`, which does not speak of the arbitrary moment of a script's end."""
+    return scenario.replace(
+        {
+            **dict.fromkeys(SCHEDULE_KEYS),
+            "scheduler": {"kind": "script", "script": write_script(script)},
+            "expect.finally": list(at_end) or None,
+            "expect.progress": progress or None,
+        }
+    )
+
+
+def confirm(case: Scenario) -> Result | None:
+    """Nothing is reported that the audit of an ordinary run does not find too."""
+    result = run(case, engine="inline")
+    return result if result.violations else None
+
+
+def with_agents(scenario: Scenario, agents: Sequence[int]) -> Scenario:
+    """Only these agents, in order. The population must be settled, and the leader among them."""
+    keys = [key for key, count in scenario.population for _ in range(int(count))]
+    population = [(key, len(list(same))) for key, same in groupby(keys[a] for a in agents)]
+    changes: dict[str, Any] = {"population": population}
+    if scenario.simulator.leader_index is not None:
+        changes["simulator.leader"] = agents.index(scenario.simulator.leader_index)
+    return scenario.replace(changes)
+
+
+def budgets_of(plan: Plan) -> tuple[int | None, int | None]:
+    """The bounds on all omissions, and on those at the leader."""
+    adversary, bound = plan.scenario.adversary, plan.scenario.simulator.omission_bound
+    at_leader = bound if adversary is None else adversary.leader_budget
+    return adversary and adversary.budget, None if plan.system.leader is None else at_leader
+
+
+def check_out(out: str | Path | None, report: bool) -> None:
+    """Before the search, so that its work is not lost."""
+    if out is not None:
+        check_unused(Path(out))
+    elif report:
+        raise InputError("report=True writes into a folder; name one with out=")
+
+
+def deliver(finding: Finding, seconds: float, out: str | Path | None, report: bool) -> Finding:
+    finding.seconds = seconds
+    if out is not None:
+        finding.save(out)
+        if report and finding.run is not None:
+            from popemu.reports.pages import report as write_report
+
+            write_report(out)
+    return finding

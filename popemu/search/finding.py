@@ -1,0 +1,132 @@
+"""What a search comes to."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from popemu.auditing.verdict import OK, VIOLATED
+from popemu.auditing.violation import Violation
+from popemu.folder.disk import make_folder, write_json
+from popemu.folder.portable import plain_keys, save_scenario
+from popemu.folder.recorder import COUNTEREXAMPLE, RESULT, SEARCH_RUN
+from popemu.result import Result
+from popemu.runner import run
+from popemu.scenarios.schema import Scenario
+from popemu.scenarios.user_code import IN_MEMORY
+from popemu.search.story import tell
+from popemu.summary import aligned, plural, printable, shell
+
+VERSION = 1
+# The most that the process engine is known to start with ease.
+MAX_PROCESSES = 1_000
+
+
+@dataclass(repr=False)
+class Finding:
+    """The result of `verify`, `attack` or `hunt`."""
+
+    command: str
+    verdict: str
+    # What was covered, or why the search stopped.
+    notes: list[str]
+    warnings: list[str] = field(default_factory=list)
+    # The counterexample's own run, which confirms it.
+    run: Result | None = None
+    configurations: int | None = None
+    seconds: float = 0.0
+    counterexample: Path | None = None
+    out: Path | None = None
+
+    @property
+    def violations(self) -> list[Violation]:
+        return [] if self.run is None else self.run.violations
+
+    @property
+    def scenario(self) -> Scenario | None:
+        """The counterexample, for `popemu.run`."""
+        return None if self.run is None else self.run.plan.scenario
+
+    @property
+    def steps(self) -> int | None:
+        return None if self.run is None else self.run.plan.scenario.scheduler.scripted
+
+    @property
+    def script(self) -> str | None:
+        return getattr(self.scenario and self.scenario.scheduler, "script", None)
+
+    def check(self) -> None:
+        """For tests: raise `AssertionError` with the counterexample, or with what was unsettled.
+
+        A hunt can never be "ok", so it passes by finding nothing.
+        """
+        __tracebackhide__ = True
+        if not self:
+            raise AssertionError(str(self))
+
+    def save(self, out: str | Path) -> None:
+        """Write `result.json`, and with a counterexample its scenario file and its run."""
+        self.out = Path(out)
+        make_folder(self.out)
+        if self.run is not None:
+            plan, self.counterexample = self.run.plan, self.out / COUNTEREXAMPLE
+            keys = plain_keys(plan, as_rules=True)
+            if IN_MEMORY in (
+                keys["protocol"].get("python"),
+                keys["simulator"]["name"][: len(IN_MEMORY)],
+            ):
+                self.warnings.append(
+                    "the scenario file cannot name code that has no file of its own; run "
+                    "`.scenario` from Python instead"
+                )
+            found = printable(str(self.violations[0]))
+            comment = f"Found by popemu {self.command}: {found}.\nRun it with: {self._command()}"
+            save_scenario(plan, keys, self.counterexample, comment)
+            run(plan.scenario, engine="inline", out=self.out / SEARCH_RUN)
+        write_json(self.out / RESULT, self.as_dict())
+
+    def as_dict(self) -> dict[str, Any]:
+        keys: dict[str, Any] = {
+            "version": VERSION,
+            "command": self.command,
+            "verdict": self.verdict,
+            "violations": [violation.as_dict() for violation in self.violations],
+            "notes": self.notes,
+            "warnings": self.warnings,
+        }
+        if self.run is not None:
+            path = self.counterexample and str(self.counterexample)
+            keys |= {"counterexample": path, "steps": self.steps, "agents": self.run.agents}
+        if self.configurations is not None:
+            keys["configurations"] = self.configurations
+        return {**keys, "seconds": round(self.seconds, 3), "out": self.out and str(self.out)}
+
+    def __bool__(self) -> bool:
+        return self.verdict != VIOLATED if self.command == "hunt" else self.verdict == OK
+
+    def __repr__(self) -> str:
+        rows = [("Warning", text) for text in self.warnings]
+        if self.run is None:
+            rows = [*(("Note", text) for text in self.notes[1:]), *rows]
+            rows += [("Results", str(self.out))] if self.out else []
+            return f"{self.verdict}: {printable(self.notes[0])}\n\n{aligned(rows)}".rstrip()
+        run, plan = self.run, self.run.plan
+        population = ", ".join(f"{count} {q}" for q, count in plan.scenario.population if count)
+        rows = [
+            *(("Violation", str(violation)) for violation in self.violations),
+            ("Population", f"{population}, numbered from 0"),
+            *(("Note", text) for text in self.notes),
+            *rows,
+        ]
+        if self.counterexample is not None:
+            rows.append(("Replay", self._command(self.counterexample)))
+        elif run.encounters <= 200:
+            rows.append(("Script", self.script or ""))
+        story = "\n".join(map(printable, tell(plan.system, plan.schedule().draw(run.encounters))))
+        return (
+            f"{self.verdict}: {self.violations[0].kind} in {plural(run.encounters, 'step')}, with "
+            f"{run.simulator} in {run.model} and {run.agents:,} agents\n\n{story}\n\n{aligned(rows)}"
+        )
+
+    def _command(self, path: Path = Path(COUNTEREXAMPLE)) -> str:
+        is_large = self.run is not None and self.run.agents > MAX_PROCESSES
+        return shell("run", path, *(["--engine", "inline"] if is_large else []))

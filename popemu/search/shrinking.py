@@ -1,0 +1,108 @@
+"""Making a failing run smaller, until no encounter, agent or omission can go and leave it failing."""
+
+from collections.abc import Callable, Sequence
+
+from popemu.agents.errors import InputError
+from popemu.auditing.violation import NO_PROGRESS
+from popemu.network.models import Mark
+from popemu.network.system import Encounter
+from popemu.scenarios.plan import Plan, make_plan
+from popemu.search.cases import with_agents
+from popemu.search.trials import Failure, Trial
+
+
+class Shrinker:
+    def __init__(self, plan: Plan, failure: Failure, on_step: Callable[[Failure], None]) -> None:
+        self.failure = failure
+        self._trial, self._on_step = Trial(plan), on_step
+
+    @property
+    def plan(self) -> Plan:
+        return self._trial.plan
+
+    def shrink(self) -> None:
+        self._cut_short()
+        while self._drop_encounters() | self._drop_agents() | self._simplify():
+            pass
+
+    def accepts(self, script: Sequence[Encounter], trial: Trial | None = None) -> bool:
+        """Take this run in place of the current one, if it fails in the same way."""
+        found = (trial or self._trial).replay(script, stalls=self.failure.kind == NO_PROGRESS)
+        if found is None or not found.is_like(self.failure):
+            return False
+        # A smaller population may fail a condition from the start, which shows nothing.
+        if trial is not None and self.failure.script and not found.script:
+            return False
+        self.failure, self._trial = found, trial or self._trial
+        self._on_step(found)
+        return True
+
+    def _cut_short(self) -> None:
+        """A stall is noticed long after it began."""
+        low = 0
+        while low < len(self.failure.script):
+            middle = (low + len(self.failure.script)) // 2
+            if not self.accepts(self.failure.script[:middle]):
+                low = middle + 1
+
+    def _drop_encounters(self) -> bool:
+        length = size = len(self.failure.script)
+        while size:
+            size, end = size // 2, len(self.failure.script)
+            while end > 0:
+                script, start = self.failure.script, max(0, end - max(size, 1))
+                self.accepts(script[:start] + script[end:])
+                end = min(start, len(self.failure.script))
+        return len(self.failure.script) < length
+
+    def _drop_agents(self) -> bool:
+        # The user's `finally` is about this very population.
+        if self.failure.at_end in [check.text for check in self.plan.checks.at_goal]:
+            return False
+        n = self.plan.system.n
+        active = {agent for encounter in self.failure.script for agent in encounter[:2]}
+        idle = [agent for agent in range(n) if agent not in active]
+        # Highest first, so that the numbers of those still to be tried do not change.
+        while idle:
+            batch = idle[len(idle) // 2 :]
+            while len(batch) > 1 and not self._accepts_without(batch):
+                batch = batch[len(batch) // 2 :]
+            idle = idle[: -len(batch)]
+        for agent in reversed(range(self.plan.system.n)):
+            self._accepts_without([agent])
+        return self.plan.system.n < n
+
+    def _accepts_without(self, gone: list[int]) -> bool:
+        system = self.plan.system
+        kept = sorted(set(range(system.n)).difference(gone))
+        if system.leader in gone or len(kept) < system.simulator.min_agents:
+            return False
+        try:
+            trial = Trial(make_plan(with_agents(self.plan.scenario, kept)))
+        except InputError:
+            return False
+        number = {agent: index for index, agent in enumerate(kept)}
+        script = [
+            e._replace(starter=number[e.starter], reactor=number[e.reactor])
+            for e in self.failure.script
+            if e.starter in number and e.reactor in number
+        ]
+        return self.accepts(script, trial)
+
+    def _simplify(self) -> bool:
+        """Take back an omission, or let one agent play another's part too."""
+        script = self.failure.script
+        for index, encounter in enumerate(script):
+            clean = encounter._replace(mark=Mark.CLEAN)
+            if encounter.mark and self.accepts([*script[:index], clean, *script[index + 1 :]]):
+                return True
+        active = sorted({agent for encounter in script for agent in encounter[:2]})
+        # Merging can move omissions to the leader, and so past its budget.
+        understudies = [agent for agent in active if agent != self.plan.system.leader]
+        pairs = [(a, b) for a in understudies for b in understudies if b < a]
+        return len(active) <= 12 and any(self.accepts(_merged(script, *pair)) for pair in pairs)
+
+
+def _merged(script: list[Encounter], old: int, new: int) -> list[Encounter]:
+    recast = [Encounter(*(new if a == old else a for a in e[:2]), *e[2:]) for e in script]
+    return [encounter for encounter in recast if encounter.starter != encounter.reactor]

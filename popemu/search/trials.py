@@ -1,0 +1,90 @@
+"""Playing one schedule quickly, to see whether and how it fails."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from popemu.auditing.expectations import first_failure
+from popemu.auditing.violation import EXPECTATION, NO_PROGRESS
+from popemu.execution import Execution
+from popemu.network.block import Block
+from popemu.network.inline import InlineEngine
+from popemu.network.system import Encounter
+from popemu.scenarios.plan import Plan
+from popemu.search.space import Space
+from popemu.search.stalls import look_ahead
+
+# Enough for a stall in which little still moves. A livelier one is `verify`'s to find.
+STALL_EFFORT = 20_000
+
+
+class Failure(NamedTuple):
+    kind: str
+    script: list[Encounter]
+    # The condition that fails once the run is silent, if that is the failure.
+    at_end: str | None = None
+
+    def is_like(self, other: "Failure") -> bool:
+        return self.kind == other.kind and (self.at_end is None) == (other.at_end is None)
+
+
+class Trial:
+    """The plan's goal must be "limit", so that only a violation ends a run early."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.encounters = 0
+        self._space = Space(plan, omissions=False)
+
+    def play(
+        self, draw: Callable[[int], Block], length: int, stalls: bool = True
+    ) -> Failure | None:
+        blocks: list[Block] = []
+        execution = Execution(self.plan, InlineEngine(self.plan.system), draw)
+        execution.on_stretch = lambda stretch: blocks.extend(filter(None, [stretch.block]))
+        deque(execution.play(length), 0)
+        auditor, checks = execution.auditor, self.plan.checks
+        self.encounters += auditor.tally.encounters
+        if auditor.violations:
+            return Failure(next(iter(auditor.violations)), _script(blocks))
+        if auditor.ended == "undecided":
+            return None
+        conditions, witness = [*checks.at_goal, *checks.once_settled], auditor.matcher.witness
+        if (
+            conditions
+            and auditor.is_silent
+            and (failed := first_failure(conditions, witness.counts))
+        ):
+            return Failure(EXPECTATION, _script(blocks), failed[0].text)
+        if stalls:
+            if len(self._space.cells) > 200_000:
+                self._space = Space(self.plan, omissions=False)
+            cells = self._space.configuration(execution.engine.local_states(), witness.debts)
+            effort = max(STALL_EFFORT, 4 * len(cells) ** 2)
+            if look_ahead(self._space, cells, effort, walk=False).stall is not None:
+                return Failure(NO_PROGRESS, _script(blocks))
+        return None
+
+    def replay(self, script: Sequence[Encounter], stalls: bool) -> Failure | None:
+        rows = np.array([(*e[:3], e.coin or 0) for e in script], dtype=np.int64).reshape(-1, 4)
+        has_coins, now = self.plan.protocol.needs_coins, 0
+
+        def draw(count: int) -> Block:
+            nonlocal now
+            starters, reactors, marks, coins = rows[now : now + count].T
+            start, now = now, now + len(starters)
+            return Block(
+                start, starters, reactors, marks.astype(np.uint8), coins if has_coins else None
+            )
+
+        return self.play(draw, len(script), stalls)
+
+
+def _script(blocks: list[Block]) -> list[Encounter]:
+    return [
+        Encounter(starter, reactor, mark, None if block.coins is None else coin)
+        for block in blocks
+        for _, starter, reactor, mark, coin in block.rows()
+    ]

@@ -1,0 +1,186 @@
+"""`verify`: every schedule and every omission, for a small population."""
+
+import time
+from pathlib import Path
+
+from popemu.agents.errors import InputError
+from popemu.agents.events import State
+from popemu.auditing.expectations import first_failure
+from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
+from popemu.result import Result
+from popemu.runner import Watcher, plan_for
+from popemu.scenarios.files import ScenarioLike, load
+from popemu.scenarios.plan import Plan
+from popemu.search.cases import budgets_of, check_out, confirm, deliver, scripted
+from popemu.search.components import bottom_components
+from popemu.search.exploring import Budgets, Exploration
+from popemu.search.finding import Finding
+from popemu.search.space import Space
+from popemu.search.stalls import EFFORT, look_ahead
+
+MAX_CONFIGURATIONS = 1_000_000
+MAX_SECONDS = 120.0
+MAX_AGENTS = 64
+
+
+def verify(
+    scenario: ScenarioLike,
+    *,
+    max_configurations: int = MAX_CONFIGURATIONS,
+    max_seconds: float = MAX_SECONDS,
+    symmetry: bool = True,
+    out: str | Path | None = None,
+    report: bool = False,
+    _watcher: Watcher | None = None,
+) -> Finding:
+    """Explore every schedule and every omission that the model and the budgets allow.
+
+    Past either bound the verdict is "inconclusive". `symmetry` stores configurations that differ
+    only in the agents' order once, which changes no verdict.
+    """
+    if max_configurations < 1 or not max_seconds > 0:
+        raise InputError("max_configurations and max_seconds must be above 0")
+    check_out(out, report)
+    began, loaded = time.monotonic(), load(scenario)
+    plan = plan_for(loaded, {"seed": loaded.seed or 0}, None)
+    if plan.system.n > MAX_AGENTS:
+        raise InputError(
+            f"population has {plan.system.n:,} agents, and verify takes at most {MAX_AGENTS}; "
+            "set size = 3 or 4, or use `popemu hunt`"
+        )
+    search = Verification(plan, max_configurations, began + max_seconds, symmetry, _watcher)
+    finding = search.run()
+    if (
+        plan.scenario.scheduler.kind != "uniform"
+        or plan.scenario.partitions
+        or plan.scenario.faults
+    ):
+        finding.warnings.append(
+            "verify lets any two agents meet at any time: it ignores the scheduler, partitions "
+            "and faults"
+        )
+    return deliver(finding, time.monotonic() - began, out, report)
+
+
+class Verification:
+    def __init__(
+        self,
+        plan: Plan,
+        limit: int,
+        deadline: float,
+        symmetry: bool = True,
+        watcher: Watcher | None = None,
+        budgets: Budgets | None = None,
+    ) -> None:
+        self._plan, self._limit, self._deadline, self._symmetry = plan, limit, deadline, symmetry
+        self._watcher, self._budgets = watcher or Watcher(), budgets or budgets_of(plan)
+        self._doubts: dict[str, None] = {}
+
+    def run(self) -> Finding:
+        self._start(every_witness=False)
+        found = confirm(scripted(self._plan.scenario, [])) or self._search(strict=True)
+        if found is None and self._doubts:
+            # The first choice of partner led astray, as it can when a simulator relays states.
+            self._start(every_witness=True)
+            found = self._search(strict=False)
+        if found is None:
+            found = self._check_bottoms()
+        search = self._exploration
+        known, covered = len(search.configurations), self._coverage()
+        if found is not None:
+            note = f"the shortest found among {known:,} configurations, with {covered}"
+            return Finding("verify", VIOLATED, [note], run=found, configurations=known)
+        if not search.is_complete:
+            depth = len(search.ancestors(search.explored)) - 1
+            bound = "max_configurations" if known >= self._limit else "max_seconds"
+            notes = [
+                f"the search stopped at {bound} with {known:,} configurations; the space is "
+                "larger, or infinite",
+                f"every schedule of up to {depth} encounters passed the audit, with {covered}",
+                "progress and `finally` were checked only where all that can follow had been seen",
+            ]
+            return Finding("verify", INCONCLUSIVE, notes, configurations=known)
+        if self._doubts:
+            return Finding("verify", INCONCLUSIVE, list(self._doubts), configurations=known)
+        notes = [
+            f"all {known:,} configurations pass the audit, and progress is possible from each",
+            f"this covers {covered}, and says nothing of other sizes",
+        ]
+        return Finding("verify", OK, notes, configurations=known)
+
+    def _start(self, every_witness: bool) -> None:
+        self._plan.initial_names  # noqa: B018  # A simulator that cannot start says so here.
+        self._space = Space(self._plan, every_witness=every_witness)
+        self._exploration = Exploration(self._space, self._budgets, self._symmetry)
+        self._doubts.clear()
+
+    def _search(self, strict: bool) -> Result | None:
+        search, step = self._exploration, max(1, 10_000 // self._plan.system.n**2)
+        while not search.is_complete and len(search.configurations) < self._limit:
+            for script in search.advance(step, self._limit):
+                if (found := confirm(scripted(self._plan.scenario, script))) is not None:
+                    return found
+                self._doubts["a check fails for some witness other than the audit's own"] = None
+                if strict:
+                    return None
+            known = len(search.configurations)
+            self._watcher.progress(known, self._limit, f"{known:,} configurations")
+            if time.monotonic() > self._deadline:
+                break
+        return None
+
+    def _check_bottoms(self) -> Result | None:
+        """A fair run visits all of one bottom component forever, and nothing else."""
+        search = self._exploration
+        for members in sorted(map(sorted, bottom_components(search.starts, search.targets))):
+            if time.monotonic() > self._deadline + 30:
+                self._doubts["max_seconds passed before progress was checked everywhere"] = None
+                break
+            for check in (self._check_progress, self._check_finally):
+                if (found := check(members)) is not None:
+                    return found
+        return None
+
+    def _check_progress(self, members: list[int]) -> Result | None:
+        search = self._exploration
+        outlook = look_ahead(self._space, list(search.configurations[members[0]][:-1]))
+        if outlook.stall is None:
+            if not outlook.is_certain:
+                self._doubts["progress is undecided: too many configurations can follow"] = None
+            return None
+        # The run may be doomed some steps before it reaches the bottom.
+        line = search.ancestors(members[0])
+        while len(line) > 1:
+            earlier = list(search.configurations[line[-2]][:-1])
+            if look_ahead(self._space, earlier, EFFORT // 4).stall is None:
+                break
+            line.pop()
+        script = search.path_to(line[-1])[0]
+        return self._confirmed(confirm(scripted(self._plan.scenario, script, progress=True)))
+
+    def _check_finally(self, members: list[int]) -> Result | None:
+        checks, search = self._plan.checks, self._exploration
+        conditions = [*checks.at_goal, *checks.once_settled]
+        passed: set[frozenset[tuple[State, int]]] = set()
+        for member in members if conditions else ():
+            counts = self._space.counts(search.configurations[member][:-1])
+            if (key := frozenset(counts.items())) in passed:
+                continue
+            if failure := first_failure(conditions, counts):
+                case = scripted(self._plan.scenario, search.path_to(member)[0], [failure[0].text])
+                return self._confirmed(confirm(case))
+            passed.add(key)
+        return None
+
+    def _confirmed(self, found: Result | None) -> Result | None:
+        if found is None:
+            self._doubts["a fair run seems to fail, but its replay does not show it"] = None
+        return found
+
+    def _coverage(self) -> str:
+        (total, at_leader), system = self._budgets, self._plan.system
+        omissions = "any number of omissions" if total is None else f"up to {total} omissions"
+        if at_leader is not None:
+            omissions += f", at most {at_leader} at the leader"
+        where = f"{system.n} agents under {self._plan.simulator_name} in {system.model.name}"
+        return f"{where} and {omissions}" if system.model.omissions else where

@@ -167,20 +167,23 @@ class Protocol:
         """
         found = list(dict.fromkeys(states))
         seen = set(found)
-        for index, state in enumerate(found):
-            if len(found) > limit:
-                return None
-            for other in found[: index + 1]:
-                for pair in ((state, other), (other, state)):
-                    try:
-                        outcomes = self.outcomes(*pair)
-                    except RuleError:
-                        continue
-                    for new in (side for o in outcomes for side in (o.starter, o.reactor)):
+        # A few partners first: that shows most infinite protocols up in linear time.
+        for partners in (4, limit):
+            for index, state in enumerate(found):
+                if len(found) > limit:
+                    return None
+                for other in (*found[: min(index, partners)], state):
+                    for new in (*self._results(state, other), *self._results(other, state)):
                         if new not in seen:
                             seen.add(new)
                             found.append(new)
         return found
+
+    def _results(self, starter: State, reactor: State) -> list[State]:
+        try:
+            return [state for outcome in self.outcomes(starter, reactor) for state in outcome[:2]]
+        except RuleError:
+            return []
 
     def _resolve(self, pair: Pair) -> tuple[Outcome, ...]:
         found = self._own(pair)

@@ -122,13 +122,12 @@ class Omitter:
         marks: Marks = self.choices[below(low(words), len(self.choices))] * hit
         return marks
 
-    def charge(self, block: Block) -> None:
-        """Count a block's omissions, a script's included, against the budgets."""
+    def charge(self, omissions: int, at_leader: int) -> None:
+        """Count omissions, a script's included, against the budgets."""
         if self.budget is not None:
-            self.budget = max(0, self.budget - int(np.count_nonzero(block.omissive())))
+            self.budget = max(0, self.budget - omissions)
         if self.leader_budget is not None:
-            spent = np.count_nonzero(block.omissive() & block.involves(self.leader))
-            self.leader_budget = max(0, self.leader_budget - int(spent))
+            self.leader_budget = max(0, self.leader_budget - at_leader)
 
 
 def threshold(rate: float) -> int:

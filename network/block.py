@@ -36,13 +36,19 @@ class Block:
         return self.start + len(self)
 
     def until(self, end: int) -> Self:
-        keep = slice(end - self.start)
+        return self._part(self.start, slice(end - self.start))
+
+    def after(self, start: int) -> Self:
+        return self._part(start, slice(start - self.start, None))
+
+    def _part(self, start: int, rows: slice) -> Self:
         return replace(
             self,
-            starters=self.starters[keep],
-            reactors=self.reactors[keep],
-            marks=self.marks[keep],
-            coins=None if self.coins is None else self.coins[keep],
+            start=start,
+            starters=self.starters[rows],
+            reactors=self.reactors[rows],
+            marks=self.marks[rows],
+            coins=None if self.coins is None else self.coins[rows],
         )
 
     def rows(self) -> Iterator[tuple[int, int, int, int, int]]:
@@ -56,17 +62,16 @@ class Block:
             strict=True,
         )
 
-    def omissive(self) -> NDArray[np.bool_]:
-        return omissive(self.marks)
+    def omissions(self, leader: int | None) -> tuple[int, int]:
+        """How many there are, and how many of them involve the leader."""
+        omissive = (self.marks & np.uint8(Mark.BOTH)) != 0
+        count = int(np.count_nonzero(omissive))
+        return count, count and int(np.count_nonzero(omissive & self.involves(leader)))
 
     def involves(self, agent: int | None) -> NDArray[np.bool_]:
         index = -1 if agent is None else agent
         involved: NDArray[np.bool_] = (self.starters == index) | (self.reactors == index)
         return involved
-
-
-def omissive(marks: Marks) -> NDArray[np.bool_]:
-    return (marks & np.uint8(Mark.BOTH)) != 0
 
 
 class Commit(NamedTuple):

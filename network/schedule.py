@@ -15,6 +15,7 @@ from popemu.network.block import Block
 from popemu.network.faults import Fault, Partition
 from popemu.network.models import Mark
 from popemu.network.schedulers.base import Ground, Scheduler
+from popemu.network.schedulers.uniform import UniformPairs
 from popemu.network.streams import Stream, high, raw, stream
 from popemu.network.system import System
 from popemu.network.timeline import Timeline
@@ -60,6 +61,21 @@ class Schedule:
             coins=np.concatenate(coins) if coins else None,
         )
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether any two agents are equally likely to meet now, so that a kernel can draw."""
+        return type(self.source) is UniformPairs and not self.timeline.keeps_apart
+
+    def skip(self, count: int, omissions: int, at_leader: int) -> None:
+        """Pass over plain encounters that a kernel has drawn for itself."""
+        assert isinstance(self.source, UniformPairs)
+        for words in (self.source.words, self.coins, self.omitter and self.omitter.words):
+            if words is not None:
+                words.advance(count)
+        if self.omitter is not None:
+            self.omitter.charge(omissions, at_leader)
+        self.now += count
+
     def _piece(self, count: int) -> Block:
         """Encounters up to the timeline's next event."""
         pairs = self.source.draw(int(min(count, self.timeline.advance(self.now))))
@@ -77,6 +93,7 @@ class Schedule:
             # A script is played exactly as written.
             rate = self.timeline.rate if pairs.marks is None else 0.0
             block = replace(block, marks=self.omitter.mark(block, rate))
-            self.omitter.charge(block)
+            if (self.omitter.budget, self.omitter.leader_budget) != (None, None):
+                self.omitter.charge(*block.omissions(self.omitter.leader))
         self.now += size
         return block

@@ -62,9 +62,13 @@ class Timeline:
         current = self._burst or self._phase
         return current.rate if current else self._base_rate
 
+    @property
+    def keeps_apart(self) -> bool:
+        return bool(self._splits or self._departed)
+
     def apart(self, starters: Integers, reactors: Integers) -> NDArray[np.bool_] | None:
         """Which of these pairs cannot meet now; None when all can."""
-        if not self._splits and not self._departed:
+        if not self.keeps_apart:
             return None
         apart = np.isin(starters, self._departed) | np.isin(reactors, self._departed)
         for group in self._splits.values():

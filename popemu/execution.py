@@ -7,7 +7,7 @@ from popemu.auditing.auditor import Auditor
 from popemu.auditing.tally import Tally
 from popemu.interrupts import uninterrupted
 from popemu.network.block import Block, Commit
-from popemu.network.engine import AgentFailure, Engine
+from popemu.network.engine import AgentFailure, Engine, Logs
 from popemu.scenarios.plan import Plan
 
 _FIRST_BLOCK = 64
@@ -37,6 +37,9 @@ class Execution:
     @property
     def tally(self) -> Tally:
         return self.auditor.tally
+
+    def start(self, logs: Logs) -> None:
+        self.engine.start(logs)
 
     def play(self, until: int | None = None) -> Iterator[int]:
         """Play to the run's end, or to encounter `until`, yielding the time now and then."""

@@ -109,7 +109,7 @@ def conduct(
                 encounter=execution.tally.encounters,
             )
             watcher.progress(0, None, "starting")
-            execution.engine.start(Logs(log, folder and folder / AGENTS_LOG))
+            execution.start(Logs(log, folder and folder / AGENTS_LOG))
             started = time.perf_counter()
             _play(execution, watcher)
         except (KeyboardInterrupt, EmulationError) as error:

@@ -1,1 +1,1 @@
-"""The simulators and the schedule as Numba kernels, for the compiled engine."""
+"""The simulators and the schedule as Numba kernels. Each mirrors the module of the same name."""

@@ -54,7 +54,8 @@ class Auditor:
         self._goal, self._scripted = plan.goal, plan.scenario.scheduler.scripted
         self._max_simulated = plan.scenario.stop.max_simulated
         self._counterparts: dict[Half, Half] = {}
-        self._moved = True
+        # Whether a state has changed since the goal was last judged.
+        self.has_moved = True
         for agent, name in enumerate(self.names):
             if name is not None:
                 self._take_name(0, agent, name)
@@ -79,12 +80,10 @@ class Auditor:
                 now = block.end
                 self.judge(now)
         block = block.until(now)
-        omissive = block.omissive()
+        omissions, at_leader = block.omissions(self.plan.system.leader)
         tally.encounters = now
-        if omissions := int(np.count_nonzero(omissive)):
-            tally.omissions += omissions
-            at_leader = omissive & block.involves(self.plan.system.leader)
-            tally.leader_omissions += int(np.count_nonzero(at_leader))
+        tally.omissions += omissions
+        tally.leader_omissions += at_leader
         tally.apart += int(np.count_nonzero(block.marks == Mark.APART))
         self._sample(now)
         return block
@@ -94,8 +93,8 @@ class Auditor:
         if self.ended is None and now >= self._scripted:
             if self.violations:
                 self.ended = "violation"
-            elif self._moved and self._goal != "limit":
-                self._moved, self.ended = False, self._rest()
+            elif self.has_moved and self._goal != "limit":
+                self.has_moved, self.ended = False, self._rest()
         if self.ended is None:
             if self._max_simulated is not None and self.tally.simulated >= self._max_simulated:
                 self.ended = "max_simulated"
@@ -167,7 +166,7 @@ class Auditor:
         return other
 
     def _change(self, now: int, agent: int, old: State, state: State) -> None:
-        self.states[agent], self._moved = state, True
+        self.states[agent], self.has_moved = state, True
         self.seen.add(state)
         self.tally.stir(now, agent, state)
         for label, allows in self.plan.checks.moves.items():

@@ -1,1 +1,1 @@
-"""The compiled engine's driver, and the audit as a kernel."""
+"""Runs on the compiled engine, with the audit in the same kernel."""

@@ -1,0 +1,110 @@
+"""The uniform scheduler and the adversary, drawing the very words that NumPy's PCG64 would."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from popemu.network.adversary import threshold
+from popemu.network.kernels.compiling import part
+from popemu.network.schedule import Schedule
+from popemu.network.schedulers.uniform import UniformPairs
+
+_MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645
+_UNLIMITED = 2**62
+word: Any = np.uint64
+signed: Any = np.int64
+
+
+class Words(NamedTuple):
+    """PCG64's state and increment, each in two halves."""
+
+    high: Any
+    low: Any
+    step_high: Any
+    step_low: Any
+
+
+class Lottery(NamedTuple):
+    """All that decides the encounters until the timeline's next event."""
+
+    pairs: Words
+    omissions: Words
+    coins: Words
+    has_coins: bool
+    threshold: int
+    # The marks to choose among, a byte each.
+    choices: int
+    choice_count: int
+    # A flag for each agent, or no flags for "any".
+    targets: Any
+    budget: int
+    leader_budget: int
+
+
+def lottery_of(schedule: Schedule, n: int) -> Lottery:
+    source, omitter = schedule.source, schedule.omitter
+    pairs = _words_of(source.words if isinstance(source, UniformPairs) else None)
+    coins, targets = _words_of(schedule.coins), np.zeros(0, dtype=np.bool_)
+    has_coins = schedule.coins is not None
+    if omitter is None or not len(omitter.choices):
+        return Lottery(pairs, pairs, coins, has_coins, 0, 0, 0, targets, 0, 0)
+    if omitter.targets is not None:
+        targets = np.zeros(n, dtype=np.bool_)
+        targets[omitter.targets] = True
+    budgets = [_UNLIMITED if b is None else b for b in (omitter.budget, omitter.leader_budget)]
+    choices = int.from_bytes(omitter.choices.tobytes(), "little"), len(omitter.choices)
+    rate = threshold(schedule.timeline.rate)
+    return Lottery(
+        pairs, _words_of(omitter.words), coins, has_coins, rate, *choices, targets, *budgets
+    )
+
+
+def _words_of(generator: np.random.PCG64 | None) -> Words:
+    inner: Any = generator.state["state"] if generator else {"state": 0, "inc": 0}
+    return Words(*map(word, (*divmod(inner["state"], 2**64), *divmod(inner["inc"], 2**64))))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _multiply_add(context: Any, high: Any, low: Any, step_high: Any, step_low: Any) -> Any:
+    """Numba has no 128-bit integers, but LLVM does."""
+    result = types.UniTuple(types.uint64, 2)
+
+    def generate(context: Any, builder: Any, signature: Any, halves: Any) -> Any:
+        wide, narrow = ir.IntType(128), ir.IntType(64)
+        state, step = (
+            builder.or_(builder.shl(builder.zext(upper, wide), wide(64)), builder.zext(lower, wide))
+            for upper, lower in (halves[:2], halves[2:])
+        )
+        state = builder.add(builder.mul(state, wide(_MULTIPLIER)), step)
+        parts = builder.lshr(state, wide(64)), state
+        return context.make_tuple(builder, result, [builder.trunc(p, narrow) for p in parts])
+
+    return result(*[types.uint64] * 4), generate
+
+
+@part
+def next_word(words: Words) -> tuple[Words, int, int]:
+    """The generator's next state, and the high and low halves of its word."""
+    high, low = _multiply_add(words.high, words.low, words.step_high, words.step_low)
+    folded, turn = high ^ low, high >> word(58)
+    drawn = (folded >> turn) | (folded << ((word(64) - turn) & word(63)))
+    after = Words(high, low, words.step_high, words.step_low)
+    return after, signed(drawn >> word(32)), signed(drawn & word(0xFFFFFFFF))
+
+
+@part
+def uniform_pair(high: int, low: int, n: int) -> tuple[int, int]:
+    starter, reactor = (high * n) >> 32, (low * (n - 1)) >> 32
+    return starter, reactor + (reactor >= starter)
+
+
+@part
+def proposed_mark(lottery: Lottery, high: int, low: int, starter: int, reactor: int) -> int:
+    if len(lottery.targets) and not (lottery.targets[starter] | lottery.targets[reactor]):
+        return 0
+    choice = (low * lottery.choice_count) >> 32
+    # Arithmetic, since a branch on a random word is mispredicted all the time.
+    return (lottery.choices >> (8 * choice)) & 0xFF & ((high - lottery.threshold) >> 63)

@@ -132,6 +132,7 @@ def _fields(kind: Any) -> list[str]:
 
 
 def _live_classes(root: type = object) -> Iterator[type]:
-    for kind in type.__subclasses__(root):
+    kinds: list[type] = type.__subclasses__(root)
+    for kind in kinds:
         yield kind
         yield from _live_classes(kind)

@@ -69,10 +69,11 @@ class Schedule:
     def skip(self, count: int, omissions: int, at_leader: int) -> None:
         """Pass over plain encounters that a kernel has drawn for itself."""
         assert isinstance(self.source, UniformPairs)
-        for words in (self.source.words, self.coins, self.omitter and self.omitter.words):
-            if words is not None:
-                words.advance(count)
+        self.source.words.advance(count)
+        if self.coins is not None:
+            self.coins.advance(count)
         if self.omitter is not None:
+            self.omitter.words.advance(count)
             self.omitter.charge(omissions, at_leader)
         self.now += count
 

@@ -62,9 +62,9 @@ def run(
     plan = plan_for(scenario, {"seed": seed}, _watcher)
     result = begin(prepare(plan, engine, timeout), engine, out, _watcher)
     if report and out is not None:
-        from popemu.reports.pages import report as write_report
+        from popemu.reports.pages import write_run_page
 
-        write_report(out)
+        write_run_page(result)
     return result
 
 
@@ -89,7 +89,7 @@ def begin(
 def conduct(
     execution: Execution, engine: str, recorder: Recorder | None, watcher: Watcher | None
 ) -> Result:
-    """Play an execution to its end. However that comes, the engine is closed and the folder whole."""
+    """Play to the end. However that comes, the engine is closed and the folder is whole."""
     plan, watcher = execution.plan, watcher or Watcher()
     folder = recorder.folder if recorder else None
     log = open_log(folder and folder / LOG, watcher.on_log)

@@ -10,11 +10,14 @@ from popemu.auditing.verdict import VIOLATED
 from popemu.auditing.violation import MISMATCH, Violation
 from popemu.engines import ENGINES, check_engine, local_processes, prepare
 from popemu.execution import Execution
+from popemu.folder.disk import write_json
 from popemu.folder.playback import SavedRun
-from popemu.folder.recorder import RESULT, SCENARIO, TRACE, Recorder, save_result
+from popemu.folder.recorder import RESULT, SCENARIO, SWEEP, TRACE, Recorder
 from popemu.result import Result
 from popemu.runner import Watcher, begin, conduct, plan_for
 from popemu.scenarios.text import shorten
+from popemu.sweeps.outcome import Sweep
+from popemu.sweeps.sweeping import resume_sweep
 
 _UNFINISHED = (None, "interrupted", "failed")
 # Not the words of messages and warnings, which a later release may improve.
@@ -58,15 +61,17 @@ def replay(
 
 def resume(
     run: str | Path, *, engine: str | None = None, _watcher: Watcher | None = None
-) -> Result:
-    """Carry an unfinished run on in its own folder. A finished one is only audited."""
+) -> Result | Sweep:
+    """Carry an unfinished run or sweep on in its own folder. A finished run is only audited."""
+    if (Path(run) / SWEEP).is_file():
+        return resume_sweep(Path(run), engine, _watcher)
     saved, watcher = SavedRun(run), _watcher or Watcher()
     if saved.is_edited:
         raise InputError(f"{saved.folder / SCENARIO} was edited after the run; run it afresh")
     if saved.trace.ended not in _UNFINISHED:
         result = _audit(saved, watcher)
         if saved.result is None:
-            save_result(saved.folder, result)
+            write_json(saved.folder / RESULT, result.as_dict())
         return result
     engine = _engine(saved, engine)
     plan = plan_for(saved.scenario, {}, watcher)

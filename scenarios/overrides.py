@@ -1,7 +1,8 @@
 """Setting dotted keys, as `--set` and `--vary` do."""
 
+import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from popemu.agents.errors import InputError
@@ -63,3 +64,23 @@ def _recount(population: Any, state: str, count: Any) -> list[tuple[Any, Any]]:
         entries.append((state, count))
     entries = [(known, count if str(known) == state else old) for known, old in entries]
     return [entry for entry in entries if entry[1] is not None]
+
+
+def parse_variations(texts: Sequence[str]) -> dict[str, list[Any]]:
+    """Each KEY=A,B. A comma inside quotes or brackets separates nothing."""
+    vary: dict[str, list[Any]] = {}
+    for text in texts:
+        key, listed = split_assignment(text, "--vary")
+        if key in vary:
+            raise InputError(f"--vary gives {key} twice; list all its values in one, as {key}=A,B")
+        items, depth = [""], 0
+        for piece in re.findall(r"""\"[^"]*"|'[^']*'|.""", listed, re.DOTALL):
+            depth += (piece in "[{(") - (piece in "]})")
+            if piece == "," and not depth:
+                items.append("")
+            else:
+                items[-1] += piece
+        if not all(map(str.strip, items)):
+            raise InputError(f"--vary {text!r} has an empty value; write {key}=A,B")
+        vary[key] = [parse_value(key, item.strip()) for item in items]
+    return vary

@@ -11,7 +11,7 @@ def head_counts(
     given: Sequence[int | Literal["rest"]], size: int | None, listed: int | None
 ) -> list[int]:
     """`size` rescales the counts; `listed` is how many agents the scheduler's file names."""
-    counts = [0 if count == "rest" else count for count in given]
+    counts: list[int] = [0 if count == "rest" else count for count in given]
     if given.count("rest") > 1:
         raise InputError("population has 'rest' more than once; give the other states a number")
     if "rest" in given:
@@ -23,7 +23,7 @@ def head_counts(
                 f"population has {sum(counts)} agents before 'rest', and there are only {total}"
             )
         counts[given.index("rest")] = total - sum(counts)
-    elif size is not None and sum(counts):
+    elif size is not None and any(counts):
         counts = _rescale(counts, size)
     n = sum(counts)
     if n < 2:

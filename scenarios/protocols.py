@@ -115,7 +115,7 @@ def _from_file(path: Path, symmetric: bool, warnings: list[str]) -> Sourced:
 
 def _from_python(section: ProtocolSection, warnings: list[str]) -> Sourced:
     rule: Any = section.python
-    namespace, files = None, []
+    namespace, files = None, list[Path]()
     if isinstance(rule, str):
         rule, namespace, files = load_object(rule, "protocol.python", warnings)
     if isinstance(rule, Protocol):

@@ -19,7 +19,7 @@ class Direct(Simulator[State]):
         if type(event) is not Read:
             return local, None
         pair = (local, event.partner) if event.role is STARTER else (event.partner, local)
-        draw = self.protocol.draw(*pair, event.coin)
+        draw = self.protocol.draw(pair[0], pair[1], event.coin)
         half = self.protocol.half(event.role, local, event.partner, draw)
         return half.after, half
 

@@ -10,17 +10,17 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # No kernel allocates, and counting references to its arrays would cost more than its work.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 
 
 def part(function: Function) -> Function:
     """A function that is compiled into each kernel that calls it."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 def rarely(function: Function) -> Function:
     """A part that is seldom reached, and so is kept out of the hot loop's registers."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return register_jitable(**_OPTIONS)(function)
 
 
 def kernel(function: Function) -> Function:

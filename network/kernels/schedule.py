@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import typeof, types
 from numba.extending import intrinsic
 
 from popemu.network.adversary import threshold
@@ -67,10 +67,9 @@ def _words_of(generator: np.random.PCG64 | None) -> Words:
     return Words(*map(word, (*divmod(inner["state"], 2**64), *divmod(inner["inc"], 2**64))))
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _multiply_add(context: Any, high: Any, low: Any, step_high: Any, step_low: Any) -> Any:
+def _type_multiply_add(context: Any, high: Any, low: Any, step_high: Any, step_low: Any) -> Any:
     """Numba has no 128-bit integers, but LLVM does."""
-    result = types.UniTuple(types.uint64, 2)
+    result = typeof((word(0), word(0)))
 
     def generate(context: Any, builder: Any, signature: Any, halves: Any) -> Any:
         wide, narrow = ir.IntType(128), ir.IntType(64)
@@ -83,6 +82,9 @@ def _multiply_add(context: Any, high: Any, low: Any, step_high: Any, step_low: A
         return context.make_tuple(builder, result, [builder.trunc(p, narrow) for p in parts])
 
     return result(*[types.uint64] * 4), generate
+
+
+_multiply_add: Any = intrinsic(_type_multiply_add)
 
 
 @part

@@ -15,7 +15,7 @@ def write_brief(simulator: Simulator[Any], initial: list[State]) -> dict[str, An
     protocol, instead = simulator.protocol, "use `popemu run`"
     if not simulator.is_bundled:
         raise InputError(
-            f"simulator.name: {simulator.title} is code, which never travels to a cluster; {instead}"
+            f"simulator.name: {simulator.title} is code, which no cluster is sent; {instead}"
         )
     states = protocol.closure(initial, MAX_STATES)
     if states is None:

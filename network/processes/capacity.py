@@ -1,4 +1,4 @@
-"""Whether this machine can hold so many agent processes. Running out of descriptors aborts libzmq."""
+"""Whether this machine can hold so many agents. Running out of descriptors aborts libzmq."""
 
 import os
 import re

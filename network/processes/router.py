@@ -51,14 +51,14 @@ class Router:
         socket.rcvtimeo = 20
 
     def receive(self) -> tuple[Peer, tuple[Any, ...] | None] | None:
-        """The next message, with None for one that was refused; None if nothing came for a while."""
+        """The next message, or None in place of a refused one. None if all is quiet."""
         socket = self._socket
         try:
             routing_id = socket.recv()
         except zmq.Again:
             return None
         frame = socket.recv(copy=False)
-        key = "" if self._authenticator is None else str(frame.get("User-Id"))  # type: ignore[arg-type]
+        key = "" if self._authenticator is None else str(frame.get("User-Id"))
         peer = Peer(routing_id, key)
         if frame.more:
             while socket.recv(copy=False).more:

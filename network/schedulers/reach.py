@@ -31,8 +31,8 @@ class Sparse(Scheduler):
             )
         if strangers := _strangers(graph, ground):
             warnings.append(
-                f"{len(strangers)} of the agents never meet the leader ({some(strangers)}), so they "
-                "will get no name and take no part; unique_ids = true needs no leader"
+                f"{len(strangers)} of the agents never meet the leader ({some(strangers)}), so "
+                "they will get no name and take no part; unique_ids = true needs no leader"
             )
         return warnings
 

@@ -10,9 +10,9 @@ def first_failure(
     conditions: Iterable[Condition], counts: Mapping[State, int]
 ) -> tuple[Condition, str] | None:
     """The first condition that does not hold, and the counts that it read."""
-    by_text: Mapping[State, int] = counts
+    by_text = counts
     if any(type(state) is not str for state in counts):
-        by_text = merged = {}
+        by_text = merged = dict[State, int]()
         for state, count in counts.items():
             merged[text_of(state)] = merged.get(text_of(state), 0) + count
 

@@ -1,0 +1,75 @@
+"""The `popemu` command: a thin layer over the Python API.
+
+A command imports what it needs when it runs, so that `--help` answers at once.
+"""
+
+import os
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from popemu import __version__
+from popemu.cli import clusters, runs, searches, starting
+
+_EPILOG = (
+    "Start with: popemu run pairing-i1\n\n"
+    "Exit status: 0 ok, 1 violated, 2 bad input, 3 inconclusive, 4 the emulation failed, "
+    "130 interrupted."
+)
+_JOBS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Start": (starting.list_, starting.models, starting.init),
+    "Run": (runs.run, runs.sweep, runs.resume),
+    "Look at a saved run": (runs.report, runs.audit, runs.replay, runs.export),
+    "Find faults": (searches.verify, searches.hunt, searches.attack, searches.map_),
+    "Run on a cluster": (clusters.scheduler, clusters.agent, clusters.keys),
+}
+
+
+class _ByJob(typer.core.TyperGroup):
+    """Typer groups commands only through Rich, which is too slow to load for `--help`."""
+
+    def format_commands(self, ctx, formatter) -> None:  # type: ignore[no-untyped-def]
+        for job, commands in _JOBS.items():
+            with formatter.section(job):
+                lines = [
+                    (_name(c).ljust(9), (c.__doc__ or "").partition("\n")[0]) for c in commands
+                ]
+                formatter.write_dl(lines)
+
+
+def _name(command: object) -> str:
+    return str(getattr(command, "__name__", "")).rstrip("_")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"popemu {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Emulate population protocols on faulty networks, one process per agent, audited."""
+
+
+def main() -> None:
+    # Nothing here multiplies matrices, and a pool of threads for it slows every start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    app = typer.Typer(
+        cls=_ByJob,
+        callback=_root,
+        epilog=_EPILOG,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for commands in _JOBS.values():
+        for command in commands:
+            app.command(_name(command))(command)
+    app(prog_name="popemu")

@@ -95,7 +95,7 @@ class CompiledExecution(Execution):
             if is_rejected := done.status == REJECTED:
                 for array, copy in zip(changing, before, strict=True):
                     array[...] = copy
-                done = self._call(audit, done.count - 1, block)
+                done = self._call(audit, done.encounters - 1, block)
             self._account(audit, done, block)
             self.on_stretch(Stretch(None, None))
             self.torn = False
@@ -138,12 +138,12 @@ class CompiledExecution(Execution):
             auditor.history.fill(now, named, simulated, present(counts, states))
         for name in ("omissions", "leader_omissions", "useful", "starter_halves", "reactor_halves"):
             setattr(tally, name, getattr(tally, name) + getattr(done, name))
-        tally.encounters += done.count
+        tally.encounters += done.encounters
         tally.mix = int(audit.counters[0]["mix"])
         if block is None:
-            self._schedule.skip(done.count, done.omissions, done.leader_omissions)
+            self._schedule.skip(done.encounters, done.omissions, done.leader_omissions)
         else:
-            tally.apart += int(np.count_nonzero(block.marks[: done.count] == Mark.APART))
+            tally.apart += int(np.count_nonzero(block.marks[: done.encounters] == Mark.APART))
         is_last = tally.encounters >= self.plan.max_encounters
         if is_last or (done.status == MAY_HAVE_ENDED and self._is_worth_judging(audit)):
             self.finish().judge(tally.encounters)

@@ -20,7 +20,7 @@ _OMISSIVE = int(Mark.BOTH)
 
 class Task(NamedTuple):
     now: int
-    count: int
+    encounters: int
     cells: int
     leader: int
     # The halves of each role that are still to go until `stop.max_simulated`.
@@ -33,7 +33,7 @@ class Task(NamedTuple):
 
 class Done(NamedTuple):
     status: int
-    count: int
+    encounters: int
     omissions: int
     leader_omissions: int
     useful: int
@@ -62,8 +62,8 @@ def loop_for(meet: Meet, draws: bool) -> Callable[..., Done]:
         pair_words, omission_words, coin_words = lottery.pairs, lottery.omissions, lottery.coins
         done = omissions = at_leader = useful = halves = reactor_halves = sampled = 0 * version
         status, due, n = PLAYED, task.due, len(world.agents)
-        while status == PLAYED and done < task.count:
-            end = min(due, task.count)
+        while status == PLAYED and done < task.encounters:
+            end = min(due, task.encounters)
             while done < end:
                 mark = coin = 0
                 if draws:

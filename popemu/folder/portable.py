@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import json
 import shutil
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,18 +21,31 @@ _MAX_STATES_AS_RULES = 200
 
 def save_scenario(plan: Plan, keys: dict[str, Any], path: Path, comment: str) -> None:
     """Write `keys`, with copies of the files that the plan read beside them."""
-    copies = {}
-    for index, (main, *others) in enumerate(plan.files):
-        # A folder to each group: two files may have one name, and a module needs its neighbours.
-        folder = Path(INPUTS, str(index))
-        copies[main.absolute()] = (folder / main.name).as_posix()
-        for file in (main, *others):
-            copy = path.parent / folder / file.relative_to(main.parent)
-            with writing(copy):
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(file, copy)
-    keys = relocate(keys, lambda file: copies.get(Path(file).absolute(), file))
-    write_whole(path, write_scenario(keys, comment))
+    places = input_places(plan.files)
+    copy_inputs(places, path.parent)
+    write_whole(path, write_scenario(with_places(keys, places), comment))
+
+
+def input_places(groups: Iterable[Sequence[Path]]) -> dict[Path, Path]:
+    """Where each copy goes. Two files may have one name, and a module needs its neighbours."""
+    folders: dict[Path, Path] = {}
+    places: dict[Path, Path] = {}
+    for group in groups:
+        home = group[0].absolute().parent
+        folder = folders.setdefault(home, Path(INPUTS, str(len(folders))))
+        places |= {file.absolute(): folder / file.absolute().relative_to(home) for file in group}
+    return places
+
+
+def copy_inputs(places: Mapping[Path, Path], folder: Path) -> None:
+    for file, place in places.items():
+        with writing(folder / place):
+            (folder / place).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, folder / place)
+
+
+def with_places(keys: dict[str, Any], places: Mapping[Path, Path]) -> dict[str, Any]:
+    return relocate(keys, lambda file: str(places.get(Path(file).absolute(), file)))
 
 
 def plain_keys(plan: Plan, as_rules: bool = False) -> dict[str, Any]:

@@ -14,8 +14,8 @@ from popemu.scenarios.plan import Plan
 from popemu.summary import shell
 
 SCENARIO, RESULT, TRACE = "scenario.toml", "result.json", "trace.msgpack"
-HISTORY, LOG, AGENTS_LOG, REPORT = "history.json", "log.jsonl", "agents.log", "report.html"
-HISTORY_VERSION = 1
+LOG, AGENTS_LOG, REPORT = "log.jsonl", "agents.log", "report.html"
+SWEEP = "sweep.json"
 # In the folder of a search, its counterexample and the run of that.
 COUNTEREXAMPLE, SEARCH_RUN = "counterexample.toml", "run"
 
@@ -46,7 +46,7 @@ class Recorder:
     def reopen(self, position: Position) -> None:
         """Take back the ending of an unfinished run."""
         with writing(self.folder):
-            for name in (RESULT, HISTORY, REPORT):
+            for name in (RESULT, REPORT):
                 (self.folder / name).unlink(missing_ok=True)
             self._records.cut(position)
 
@@ -63,7 +63,7 @@ class Recorder:
     def end(self, auditor: Auditor, result: Result) -> None:
         with writing(self.folder / TRACE, self._mend):
             self._trace.end(auditor, result.digest)
-        save_result(self.folder, result, self._mend)
+        write_json(self.folder / RESULT, result.as_dict(), self._mend)
 
     def close(self) -> None:
         self._records.close()
@@ -73,9 +73,3 @@ class Recorder:
             return True
         commits, encounters = _KEEP[self._engine]
         return self._commits < commits and now < encounters
-
-
-def save_result(folder: Path, result: Result, mend: str = "") -> None:
-    samples = [sample._asdict() for sample in result.samples]
-    write_json(folder / HISTORY, {"version": HISTORY_VERSION, "samples": samples}, mend)
-    write_json(folder / RESULT, result.as_dict(), mend)

@@ -4,7 +4,7 @@ It holds no schedule, which the seed gives again, and no code: for a Python rule
 entries of δ that were used. Each stretch has the running tally, and its commits if they were kept.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import groupby, islice
 from pathlib import Path
@@ -62,7 +62,7 @@ class TraceWriter:
         self._records.append({"kind": kind, **record})
 
 
-def _newest(entries: Mapping[Any, Any], written: int) -> list[Any]:
+def _newest(entries: dict[Any, Any], written: int) -> list[Any]:
     return list(islice(reversed(entries.items()), len(entries) - written))[::-1]
 
 

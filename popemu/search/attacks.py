@@ -75,7 +75,8 @@ class _Attack:
                 return self._does_not_apply(f"no consumer was served in the first {searched}")
             return self._does_not_apply(
                 f"it needs finite memory, and in {searched} the leader took {error.args[0]:,} "
-                "states without coming back to the one before an omission: its memory seems unbounded"
+                "states without coming back to the one before an omission, so its memory "
+                "seems unbounded"
             )
 
     def _shadow(self) -> Finding:
@@ -95,15 +96,12 @@ class _Attack:
             return self._stall(stalling, "Lemma 1's omissions already stall it")
         agents, encounters = proofs.crowd_size(self._duet, lemma)
         if encounters > MAX_ENCOUNTERS:
-            return Finding(
-                "attack",
-                INCONCLUSIVE,
-                [
-                    f"{self._theorem} applies, but its run is too large to build: {agents:,} agents "
-                    f"and {encounters:,} encounters, where the limit is {MAX_ENCOUNTERS:,} encounters",
-                    f"serving one consumer takes {len(lemma)} encounters, and each doubles the crowd",
-                ],
-            )
+            notes = [
+                f"{self._theorem} applies, but its run is too large to build: {agents:,} agents "
+                f"and {encounters:,} encounters, where the limit is {MAX_ENCOUNTERS:,} encounters",
+                f"serving one consumer takes {len(lemma)} encounters, and each doubles the crowd",
+            ]
+            return Finding("attack", INCONCLUSIVE, notes)
         how = "copies of agent 1 see all that it sees, while others restore the leader's state"
         return self._worked(agents, proofs.crowd(self._duet, lemma), how)
 

@@ -25,7 +25,7 @@ def scripted(
     at_end: Sequence[str] = (),
     progress: bool = False,
 ) -> Scenario:
-    """`at_end` replaces `finally`, which does not speak of the arbitrary moment of a script's end."""
+    """`at_end` replaces `finally`, which says nothing of the moment at which a script ends."""
     return scenario.replace(
         {
             **dict.fromkeys(SCHEDULE_KEYS),
@@ -55,8 +55,8 @@ def with_agents(scenario: Scenario, agents: Sequence[int]) -> Scenario:
 def budgets_of(plan: Plan) -> tuple[int | None, int | None]:
     """The bounds on all omissions, and on those at the leader."""
     adversary, bound = plan.scenario.adversary, plan.scenario.simulator.omission_bound
-    at_leader = bound if adversary is None else adversary.leader_budget
-    return adversary and adversary.budget, None if plan.system.leader is None else at_leader
+    total, at_leader = (adversary.budget, adversary.leader_budget) if adversary else (None, bound)
+    return total, None if plan.system.leader is None else at_leader
 
 
 def check_out(out: str | Path | None, report: bool) -> None:

@@ -124,7 +124,8 @@ class Finding:
         story = "\n".join(map(printable, tell(plan.system, plan.schedule().draw(run.encounters))))
         return (
             f"{self.verdict}: {self.violations[0].kind} in {plural(run.encounters, 'step')}, with "
-            f"{run.simulator} in {run.model} and {run.agents:,} agents\n\n{story}\n\n{aligned(rows)}"
+            f"{run.simulator} in {run.model} and {run.agents:,} agents"
+            f"\n\n{story}\n\n{aligned(rows)}"
         )
 
     def _command(self, path: Path = Path(COUNTEREXAMPLE)) -> str:

@@ -30,8 +30,8 @@ _CANDIDATES = {
 }
 CAVEAT = (
     "Searches ran pairing with 3 agents and L = 1, and cover that size alone. `counter` has "
-    f"infinitely many configurations: its search stopped at {COUNTER_CONFIGURATIONS:,}, and checked "
-    "safety only. An attack refutes only the candidate named; the theorem covers all others."
+    f"infinitely many configurations: its search stopped at {COUNTER_CONFIGURATIONS:,}, and "
+    "checked safety only. An attack refutes only the candidate named; the theorem covers all others."
 )
 
 

@@ -1,4 +1,4 @@
-"""Making a failing run smaller, until no encounter, agent or omission can go and leave it failing."""
+"""Making a failing run smaller, until it needs each encounter, agent and omission in it."""
 
 from collections.abc import Callable, Sequence
 
@@ -104,5 +104,6 @@ class Shrinker:
 
 
 def _merged(script: list[Encounter], old: int, new: int) -> list[Encounter]:
-    recast = [Encounter(*(new if a == old else a for a in e[:2]), *e[2:]) for e in script]
+    cast = {old: new}
+    recast = [Encounter(cast.get(a, a), cast.get(b, b), mark, coin) for a, b, mark, coin in script]
     return [encounter for encounter in recast if encounter.starter != encounter.reactor]

@@ -1,0 +1,55 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: run test lint test-system bench docs pins clean
+
+run: $(VENV)/.run
+	$(BIN)/popemu run pairing-i1
+
+test: lint
+	$(BIN)/pytest --numprocesses auto --quiet
+
+lint: $(VENV)/.dev .types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check --quiet .
+	$(BIN)/mypy --package popemu
+	cd .types && ../$(BIN)/lint-imports --config ../pyproject.toml --no-cache --no-logo
+
+# Needs Docker with Compose, Chromium and debootstrap. What is missing is skipped, unless CI is set.
+test-system: $(VENV)/.dev .types
+	$(BIN)/pytest -m system --quiet
+
+bench: $(VENV)/.dev
+	$(BIN)/python benchmarks/run.py $(ONLY)
+
+docs: $(VENV)/.dev
+	$(BIN)/python benchmarks/study.py
+	$(BIN)/python docs/tools/refresh.py
+
+pins:
+	rm -rf $(VENV)
+	sed -i '2,$$d' constraints.txt
+	$(MAKE) $(VENV)/.dev
+	$(BIN)/python -m pip freeze --exclude-editable >> constraints.txt
+
+clean:
+	rm -rf $(VENV) .types build dist *.egg-info .*_cache .hypothesis
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "popemu needs Python 3.11+")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt requirements-dev.txt | $(BIN)/python
+	$(INSTALL) --editable '.[all]' --requirement requirements-dev.txt
+	touch $@ $(VENV)/.run
+
+# The checkers cannot see through the editable install, so they get links laid out as the wheel is.
+.types: popemu
+	rm -rf $@ && mkdir -p $@/popemu
+	ln -s $(addprefix ../../,$(filter-out %/__pycache__,$(wildcard popemu/*)) agents network scenarios) $@/popemu

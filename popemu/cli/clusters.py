@@ -1,0 +1,102 @@
+"""Commands for a run whose agents are on other machines."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import popemu
+from popemu.cli.options import (
+    Json,
+    Out,
+    Report,
+    ScenarioName,
+    Seed,
+    Settings,
+    Timeout,
+    folder_for,
+    read_scenario,
+)
+from popemu.cli.terminal import conclude, guarded, say
+
+if TYPE_CHECKING:
+    from popemu.runner import Watcher
+
+_LOOPBACK = "tcp://127.0.0.1:5555"
+_Keys = Annotated[
+    Path | None,
+    typer.Option(
+        "--keys", metavar="DIR", help="The folder from `popemu keys`. Needed beyond loopback."
+    ),
+]
+
+
+def scheduler(
+    scenario: ScenarioName,
+    bind: Annotated[str, typer.Option(metavar="ADDRESS", help="Where to listen.")] = _LOOPBACK,
+    key_folder: _Keys = None,
+    wait: Annotated[
+        float, typer.Option(metavar="SECONDS", help="How long to wait for each next agent to come.")
+    ] = 60,
+    timeout: Timeout = None,
+    seed: Seed = None,
+    settings: Settings = None,
+    out: Out = None,
+    report: Report = False,
+    as_json: Json = False,
+) -> None:
+    """Run a scenario on agents that connect over TCP."""
+
+    def work(watcher: "Watcher") -> Any:
+        loaded, watcher.on_log = read_scenario(scenario, settings, seed), say
+        folder = folder_for(out, loaded.name)
+        result = popemu.scheduler(
+            loaded,
+            bind=bind,
+            keys=key_folder,
+            out=folder,
+            wait=wait,
+            timeout=timeout,
+            _watcher=watcher,
+        )
+        if report:
+            popemu.report(folder)
+        return result
+
+    conclude(work, as_json)
+
+
+def agent(
+    connect: Annotated[str, typer.Option(metavar="ADDRESS", help="The scheduler.")] = _LOOPBACK,
+    key_folder: _Keys = None,
+    count: Annotated[int, typer.Option(metavar="K", help="How many agent processes.")] = 1,
+    wait: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS", help="Give up after so long with no word from a scheduler."
+        ),
+    ] = 60,
+) -> None:
+    """Start agents that join a scheduler's run, before or after it starts."""
+    with guarded():
+        popemu.agent(connect, keys=key_folder, count=count, wait=wait)
+
+
+def keys(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")] = Path(
+        "keys"
+    ),
+    agents: Annotated[
+        int, typer.Option(metavar="N", help="Agent keys to make. Many agents can share one.")
+    ] = 1,
+) -> None:
+    """Make the CURVE keys for a cluster. Keys that exist are kept."""
+    with guarded():
+        made = popemu.keys(folder, agents=agents)
+        print(
+            f"Wrote {len(made)} key files to {folder}."
+            if made
+            else f"{folder} has its keys already."
+        )
+        print("The scheduler needs scheduler.key_secret and each agent*.key that it should allow.")
+        print("An agent needs scheduler.key and one agent*.key_secret.")

@@ -1,0 +1,177 @@
+"""Commands that make runs, and that read saved ones."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import popemu
+from popemu.cli.options import (
+    Json,
+    Out,
+    Report,
+    RunFolder,
+    ScenarioName,
+    Seed,
+    Settings,
+    Timeout,
+    folder_for,
+    read_scenario,
+)
+from popemu.cli.terminal import conclude, guarded, say
+
+if TYPE_CHECKING:
+    from popemu.runner import Watcher
+
+
+def _engine(help: str) -> Any:
+    names = ["processes", "inline", "compiled"]
+    return typer.Option("--engine", metavar="ENGINE", help=help, autocompletion=lambda: names)
+
+
+_AGAIN = _engine("processes, inline or compiled. [default: the one that it had]")
+
+
+def run(
+    scenario: ScenarioName,
+    engine: Annotated[
+        str, _engine("processes (one for each agent), inline (in this one) or compiled (Numba).")
+    ] = "processes",
+    seed: Seed = None,
+    settings: Settings = None,
+    out: Out = None,
+    report: Report = False,
+    timeout: Timeout = None,
+    as_json: Json = False,
+) -> None:
+    """Run a scenario and audit it.
+
+    Faults are keys of the scenario: omissions at a rate, in bursts or phases, or aimed at progress
+    ([adversary]); partitions that heal ([[partitions]]); agents that are killed, are paused or
+    leave ([[faults]]). `popemu init` writes a scenario that shows them all.
+    """
+
+    def work(watcher: "Watcher") -> Any:
+        loaded = read_scenario(scenario, settings, seed)
+        folder = folder_for(out, loaded.name)
+        return popemu.run(
+            loaded, engine=engine, out=folder, report=report, timeout=timeout, _watcher=watcher
+        )
+
+    conclude(work, as_json)
+
+
+def sweep(
+    scenario: ScenarioName,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B", help="Values for a key, such as size=8,16,32. Repeatable."),
+    ] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Runs for each combination.")] = 1,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="The seed from which the runs' seeds follow.")
+    ] = None,
+    engine: Annotated[
+        str, _engine("auto (compiled where it can and pays), inline, compiled or processes.")
+    ] = "auto",
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Runs at a time. [default: one for each core]")
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+    ] = None,
+    settings: Settings = None,
+    out: Out = None,
+    report: Report = False,
+    as_json: Json = False,
+) -> None:
+    """Run many combinations and seeds, and write results.csv.
+
+    Rows are saved as they finish. To carry on an interrupted sweep, give the same command the same
+    --out, or use `popemu resume`.
+    """
+
+    def work(watcher: "Watcher") -> Any:
+        from popemu.scenarios.overrides import parse_variations
+
+        loaded = read_scenario(scenario, settings)
+        return popemu.sweep(
+            loaded,
+            parse_variations(vary or []),
+            seeds=seeds,
+            seed=seed,
+            engine=engine,
+            workers=workers,
+            cluster=cluster,
+            out=folder_for(out, f"sweep-{loaded.name}"),
+            report=report,
+            _watcher=watcher,
+        )
+
+    conclude(work, as_json)
+
+
+def resume(
+    run: RunFolder, engine: Annotated[str | None, _AGAIN] = None, as_json: Json = False
+) -> None:
+    """Carry on an interrupted run or sweep, in its own folder."""
+    conclude(lambda watcher: popemu.resume(run, engine=engine, _watcher=watcher), as_json)
+
+
+def report(
+    run: Annotated[
+        Path,
+        typer.Argument(metavar="RUN", help="The folder of a run, a counterexample or a sweep."),
+    ],
+    as_json: Json = False,
+) -> None:
+    """Write report.html, which opens offline, into a run's or a sweep's folder."""
+    with guarded(as_json):
+        page = popemu.report(run)
+        print(json.dumps({"report": str(page)}) if as_json else page)
+
+
+def audit(run: RunFolder, as_json: Json = False) -> None:
+    """Check a saved run from its files alone, executing none of its code."""
+    conclude(lambda watcher: popemu.audit(run, _watcher=watcher), as_json)
+
+
+def replay(
+    run: RunFolder,
+    engine: Annotated[str | None, _AGAIN] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the new run here.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Run a saved run again, and compare the two.
+
+    This executes any Python protocol or simulator in the folder.
+    """
+
+    def work(watcher: "Watcher") -> Any:
+        result = popemu.replay(run, engine=engine, out=out, _watcher=watcher)
+        if all(violation.kind != "mismatch" for violation in result.violations):
+            say("the replay matches the saved run")
+        return result
+
+    conclude(work, as_json)
+
+
+def export(
+    run: RunFolder,
+    table: Annotated[
+        str,
+        typer.Argument(
+            metavar="TABLE",
+            help="encounters (who met), simulated (the two-way run) or counts (states over time).",
+            autocompletion=lambda: ["encounters", "simulated", "counts"],
+        ),
+    ],
+) -> None:
+    """Print a table of a saved run as CSV."""
+    with guarded():
+        from popemu.tables import write_csv
+
+        getattr(sys.stdout, "reconfigure", dict)(encoding="utf-8")
+        write_csv(popemu.export(run, table), sys.stdout)

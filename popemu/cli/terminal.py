@@ -1,0 +1,131 @@
+"""Standard output has the result and nothing else. Progress and complaints go to standard error."""
+
+import json
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import TYPE_CHECKING, Any, NoReturn, TextIO
+
+import typer
+
+from popemu.agents.errors import EmulationError, InputError
+
+if TYPE_CHECKING:
+    from popemu.runner import Watcher
+    from popemu.scenarios.plan import Plan
+
+_STATUS = {"ok": 0, "violated": 1, "inconclusive": 3}
+_COLOUR = {"ok": "green", "violated": "red", "inconclusive": "yellow"}
+BAD_INPUT, FAILED, INTERRUPTED = 2, 4, 130
+
+
+def conclude(work: Callable[["Watcher"], Any], as_json: bool) -> NoReturn:
+    """Do some work that has a verdict, print it, and exit with its status."""
+    with guarded(as_json):
+        from popemu.runner import Interrupted
+
+        try:
+            # A user's own prints must not break the one object on standard output.
+            with watching() as watcher, redirect_stdout(sys.stderr):
+                result = work(watcher)
+            status = _STATUS[result.verdict]
+        except Interrupted as interruption:
+            result, status = interruption.result, INTERRUPTED
+        _show(result, as_json)
+    raise typer.Exit(status)
+
+
+@contextmanager
+def guarded(as_json: bool = False) -> Iterator[None]:
+    """Turn each way of failing into one message and its exit status."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    try:
+        yield
+        sys.stdout.flush()
+    except InputError as error:
+        _fail(str(error), BAD_INPUT, as_json)
+    except EmulationError as error:
+        _fail(str(error), FAILED, as_json)
+    except KeyboardInterrupt:
+        _fail("interrupted", INTERRUPTED, as_json)
+    except BrokenPipeError:
+        # The reader has seen enough, as `head` does.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (OSError, MemoryError) as error:
+        _fail(
+            str(error) or "out of memory; use fewer agents, or --engine compiled", FAILED, as_json
+        )
+    except Exception as error:
+        # Python's own status for this is 1, which here would mean "violated".
+        traceback.print_exc()
+        _fail(f"popemu itself failed, which is a bug: {error!r}", FAILED, as_json)
+
+
+@contextmanager
+def watching() -> Iterator["Watcher"]:
+    from popemu.runner import Watcher
+
+    if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
+        yield Watcher(_announce)
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = BarColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
+        task = progress.add_task("", total=None)
+        yield Watcher(
+            _announce,
+            lambda done, total, note: progress.update(
+                task, completed=done, total=total, description=note
+            ),
+        )
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def _announce(plan: "Plan") -> None:
+    """The seed comes first, so that even a run that hangs can be repeated."""
+    from popemu.summary import printable
+
+    system = plan.system
+    what = f"{system.n:,} agents, {plan.simulator_name} in {system.model.name}"
+    say(f"seed {plan.ground.seed}: {what}")
+    for warning in plan.warnings:
+        say(f"warning: {printable(warning)}")
+
+
+def _show(result: Any, as_json: bool) -> None:
+    if as_json:
+        from popemu.summary import printable
+
+        announced = result.plan.warnings if hasattr(result, "plan") else ()
+        for warning in getattr(result, "warnings", ()):
+            if warning not in announced:
+                say(f"warning: {printable(warning)}")
+        print(json.dumps(result.as_dict()))
+        return
+    text, verdict = str(result), result.verdict
+    if text.startswith(verdict):
+        text = _styled(verdict, _COLOUR[verdict], sys.stdout) + text.removeprefix(verdict)
+    print(text)
+
+
+def _fail(message: str, status: int, as_json: bool) -> NoReturn:
+    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
+    say(f"{_styled('error', 'red', sys.stderr)}: {shown}")
+    if as_json:
+        print(json.dumps({"error": message, "exit": status}))
+    raise typer.Exit(status)
+
+
+def _styled(text: str, colour: str, stream: TextIO) -> str:
+    is_plain = not stream.isatty() or os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb"
+    return text if is_plain else typer.style(text, fg=colour, bold=True)

@@ -1,0 +1,157 @@
+"""What a sweep comes to."""
+
+import json
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
+from popemu.summary import aligned, plural, printable, shell
+from popemu.sweeps.grid import Grid
+from popemu.sweeps.rows import COLUMNS, FAILED, REFUSED, Row
+from popemu.sweeps.statistics import Estimate, estimate
+
+VERSION = 1
+_TALLIED = {OK: "finished", INCONCLUSIVE: "hit a limit", VIOLATED: VIOLATED, FAILED: FAILED}
+
+
+class Group(NamedTuple):
+    """The runs of one combination. The estimates are over those that finished, and no others."""
+
+    values: dict[str, Any]
+    verdicts: Counter[str]
+    encounters: Estimate | None
+    # Encounters per simulated interaction.
+    cost: Estimate | None
+    named_at: Estimate | None
+    note: str
+
+    def as_dict(self) -> dict[str, Any]:
+        estimates = {"encounters": self.encounters, "cost": self.cost, "named_at": self.named_at}
+        keys = {name: value and value._asdict() for name, value in estimates.items()}
+        return {"values": self.values, "verdicts": dict(self.verdicts), **keys, "note": self.note}
+
+
+@dataclass(repr=False)
+class Sweep:
+    grid: Grid
+    # By run. An interrupted sweep lacks some.
+    done: dict[int, Row]
+    out: Path | None = None
+
+    @property
+    def varied(self) -> list[str]:
+        return list(self.grid.cases[0].values)
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys([*self.varied, *COLUMNS]))
+
+    @property
+    def rows(self) -> list[Row]:
+        """As in `results.csv`. `pandas.DataFrame` takes them as they are."""
+        return [self.row(run) for run in sorted(self.done)]
+
+    def row(self, run: int) -> Row:
+        return {**self.grid.cases[run // self.grid.seeds].values, **self.done[run]}
+
+    @property
+    def verdict(self) -> str:
+        """ "ok" only if every run that the map allows was done, and was ok."""
+        verdicts = {row["verdict"] for row in self.done.values()} - {REFUSED}
+        if VIOLATED in verdicts:
+            return VIOLATED
+        return OK if verdicts == {OK} and len(self.done) == len(self.grid) else INCONCLUSIVE
+
+    @property
+    def summary(self) -> list[Group]:
+        groups, seeds = [], self.grid.seeds
+        for index, case in enumerate(self.grid.cases):
+            runs = range(index * seeds, (index + 1) * seeds)
+            rows = [self.done[run] for run in runs if run in self.done]
+            finished = [row for row in rows if row["verdict"] == OK]
+            groups.append(
+                Group(
+                    case.values,
+                    Counter(row["verdict"] for row in rows),
+                    estimate([row["encounters"] for row in finished]),
+                    estimate(
+                        [r["encounters"] / r["simulated"] for r in finished if r["simulated"]]
+                    ),
+                    estimate([row["named_at"] for row in finished if row["named_at"]]),
+                    next((row["note"] for row in rows if row["verdict"] != OK), ""),
+                )
+            )
+        return groups
+
+    @property
+    def headline(self) -> str:
+        verdicts = Counter(row["verdict"] for row in self.done.values())
+        words = {**_TALLIED, REFUSED: "ruled out"}
+        parts = [
+            f"{verdicts[verdict]:,} {word}" for verdict, word in words.items() if verdicts[verdict]
+        ]
+        if left := len(self.grid) - len(self.done):
+            parts.append(f"{left:,} still to do")
+        return f"{plural(len(self.grid), 'run')}: {', '.join(parts)}."
+
+    def table(self) -> list[list[str]]:
+        """The summary as text, with a row of headings."""
+        headings = [*_TALLIED.values(), "encounters", "per interaction", "named by"]
+        lines = [[*self.varied, *headings]]
+        for group in self.summary:
+            counts = [str(group.verdicts[verdict]) for verdict in _TALLIED]
+            if group.verdicts[REFUSED]:
+                counts = ["ruled out", *["-"] * (len(counts) - 1)]
+            estimates = [str(e or "-") for e in (group.encounters, group.cost, group.named_at)]
+            lines.append([*map(value_text, group.values.values()), *counts, *estimates])
+        return lines
+
+    def notes(self) -> list[tuple[str, str]]:
+        """For each combination with a run that was not ok, the reason for the first."""
+        return [(values_text(g.values), g.note) for g in self.summary if g.note]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "version": VERSION,
+            "command": "sweep",
+            "verdict": self.verdict,
+            "runs": len(self.grid),
+            "done": len(self.done),
+            "seed": self.grid.seed,
+            "summary": [group.as_dict() for group in self.summary],
+            "out": self.out and str(self.out),
+        }
+
+    def __bool__(self) -> bool:
+        return self.verdict == OK
+
+    def __repr__(self) -> str:
+        lines = [list(map(printable, line)) for line in self.table()]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        table = "\n".join("  " + "  ".join(map(str.rjust, line, widths)) for line in lines)
+        rows = [("Means", "over the finished runs only, with 95% confidence intervals")]
+        rows += [
+            ("Note", f"{where}: {note}" if where else note) for where, note in self.notes()[:10]
+        ]
+        if self.out is not None:
+            rows.append(("Results", str(self.out / "results.csv")))
+            if len(self.done) < len(self.grid):
+                rows.append(("Carry on", shell("resume", self.out)))
+        return f"{self.verdict}: {self.headline}\n\n{table}\n\n{aligned(rows)}"
+
+    def _repr_html_(self) -> str:
+        from popemu.reports.pages import notebook_view
+
+        return notebook_view(self)
+
+
+def value_text(value: Any) -> str:
+    if value is None:
+        return "none"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def values_text(values: dict[str, Any]) -> str:
+    return ", ".join(f"{key} = {value_text(value)}" for key, value in values.items())

@@ -1,0 +1,106 @@
+"""`sweep`: the product of some values and some seeds."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from popemu.agents.errors import InputError
+from popemu.engines import check_engine
+from popemu.interrupts import uninterrupted
+from popemu.runner import Interrupted, Watcher
+from popemu.scenarios.files import ScenarioLike
+from popemu.scenarios.plan import make_plan
+from popemu.sweeps.cores import available_cores, on_cores
+from popemu.sweeps.grid import make_grid
+from popemu.sweeps.on_dask import on_dask, require_dask
+from popemu.sweeps.outcome import Sweep
+from popemu.sweeps.rows import REFUSED, Row, blank_row
+from popemu.sweeps.store import Journal, create_or_match, read_sweep
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    *,
+    seeds: int = 1,
+    seed: int | None = None,
+    engine: str = "auto",
+    workers: int | None = None,
+    cluster: str | None = None,
+    out: str | Path | None = None,
+    report: bool = False,
+    _watcher: Watcher | None = None,
+) -> Sweep:
+    """Run every combination of `vary`, such as {"size": [8, 16]}, with `seeds` seeds each.
+
+    The seeds follow from `seed`, or the scenario's. "auto" is the compiled engine where it is
+    installed and worth its start-up, and else inline. `cluster` is a Dask scheduler's address.
+    If `out` holds this sweep unfinished, it is carried on.
+    """
+    engine = _check_engine(engine)
+    if workers is not None and workers < 1:
+        raise InputError(f"workers = {workers}: must be a whole number, 1 or more")
+    if report and out is None:
+        raise InputError("report=True writes into a folder; name one with out=")
+    if cluster is not None:
+        require_dask()
+    result = Sweep(
+        make_grid(scenario, vary or {}, seeds, seed), {}, None if out is None else Path(out)
+    )
+    if result.out is not None:
+        with uninterrupted():
+            create_or_match(result.out, result.grid, engine)
+    _complete(result, engine, workers, cluster, _watcher or Watcher())
+    if report and out is not None:
+        from popemu.reports.pages import report as write_report
+
+        write_report(out)
+    return result
+
+
+def resume_sweep(folder: Path, engine: str | None, watcher: Watcher | None) -> Sweep:
+    result, had = read_sweep(folder)
+    if len(result.done) < len(result.grid):
+        # If a case needs code that was never saved, say so now and not in every row.
+        for case in result.grid.cases:
+            if case.scenario is not None:
+                make_plan(case.scenario)
+    _complete(result, _check_engine(engine or had), None, None, watcher or Watcher())
+    return result
+
+
+def _check_engine(engine: str) -> str:
+    return "auto" if engine.lower() == "auto" else check_engine(engine)
+
+
+def _complete(
+    result: Sweep, engine: str, workers: int | None, cluster: str | None, watcher: Watcher
+) -> None:
+    grid, journal = result.grid, None if result.out is None else Journal(result, result.out)
+
+    def add(run: int, row: Row) -> None:
+        with uninterrupted():
+            result.done[run] = row
+            if journal is not None:
+                journal.add(run)
+        watcher.progress(len(result.done), len(grid), f"{len(result.done):,} of {len(grid):,} runs")
+
+    try:
+        for run in range(len(grid)):
+            if run not in result.done and (refusal := grid.cases[run // grid.seeds].refusal):
+                add(run, blank_row(grid.seed_of(run), REFUSED, refusal))
+        runs = [run for run in range(len(grid)) if run not in result.done]
+        if cluster is None or not runs:
+            rows = on_cores(grid, runs, engine, workers or available_cores())
+        else:
+            rows = on_dask(grid, runs, engine, cluster)
+        with closing(rows):
+            for run, row in rows:
+                add(run, row)
+    except KeyboardInterrupt:
+        raise Interrupted(result) from None
+    finally:
+        if journal is not None:
+            with uninterrupted():
+                journal.close()

@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: run test lint test-system bench docs pins clean
+.PHONY: run test lint test-system bench docs wheels pins clean
 
 run: $(VENV)/.run
 	$(BIN)/popemu run pairing-i1
@@ -28,6 +28,11 @@ docs: $(VENV)/.dev
 	$(BIN)/python benchmarks/study.py
 	$(BIN)/python docs/tools/refresh.py
 
+# For building the image with no network.
+wheels: | $(BIN)/python
+	rm -rf wheels build
+	$(BIN)/python -m pip wheel --quiet --constraint constraints.txt --wheel-dir wheels .
+
 pins:
 	rm -rf $(VENV)
 	sed -i '2,$$d' constraints.txt
@@ -35,7 +40,7 @@ pins:
 	$(BIN)/python -m pip freeze --exclude-editable >> constraints.txt
 
 clean:
-	rm -rf $(VENV) .types build dist *.egg-info .*_cache .hypothesis
+	rm -rf $(VENV) .types build dist wheels *.egg-info .*_cache .hypothesis
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "popemu needs Python 3.11+")'

@@ -35,27 +35,26 @@ class Handshake(Simulator[Agent]):
         if type(event) is not Read or event.role is not REACTOR:
             return local, None
         me, starter = local, event.partner
-        if me.name is None or starter.name is None:
-            return me, None
-        if me.phase == FREE:
-            if starter.phase == ASKING and starter.peer == me.name and starter.peer_q == me.q:
-                draw = self.protocol.draw(me.q, starter.q, event.coin)
-                half = self.protocol.half(STARTER, me.q, starter.q, draw)
-                committed = Agent(
-                    half.after, me.name, me.naming, COMMITTED, starter.name, None, draw
-                )
-                return committed, half
-            if me.waited < self.patience:
-                return me._replace(waited=me.waited + 1), None
-            if starter.phase == FREE:
-                return Agent(me.q, me.name, me.naming, ASKING, starter.name, starter.q), None
-        elif starter.name == me.peer:
+        if me.phase != FREE:
+            if starter.name != me.peer:
+                return me, None
             if starter.peer != me.name:
                 return Agent(me.q, me.name, me.naming), None
             if me.phase == ASKING and starter.phase == COMMITTED and me.peer_q is not None:
                 # peer_q, not starter.q: the starter has already moved on.
                 half = self.protocol.half(REACTOR, me.q, me.peer_q, starter.draw)
                 return Agent(half.after, me.name, me.naming), half
+        elif me.name is not None and starter.name is not None:
+            if starter.peer == me.name and starter.phase == ASKING and starter.peer_q == me.q:
+                draw = self.protocol.draw(me.q, starter.q, event.coin)
+                half = self.protocol.half(STARTER, me.q, starter.q, draw)
+                return Agent(
+                    half.after, me.name, me.naming, COMMITTED, starter.name, None, draw
+                ), half
+            if me.waited < self.patience:
+                return me._replace(waited=me.waited + 1), None
+            if starter.phase == FREE:
+                return Agent(me.q, me.name, me.naming, ASKING, starter.name, starter.q), None
         return me, None
 
     def pack(self, local: Agent) -> bytes:
@@ -76,7 +75,7 @@ class Naming(Handshake):
         """The naming's step, which may change `name` and `naming` and nothing else."""
 
     def step(self, local: Agent, event: Event) -> Step[Agent]:
-        shaken, half = super().step(local, event)
+        shaken, half = Handshake.step(self, local, event)
         learnt = self.learn(local, event)
         if learnt is local or shaken is local:
             return (shaken if learnt is local else learnt), half

@@ -28,6 +28,8 @@ class Simulator(ABC, Generic[Local]):
     needs_ids: ClassVar[bool] = False
     needs_bound: ClassVar[bool] = False
     min_agents: ClassVar[int] = 2
+    # Whether it ignores every event but a read as the reactor, so that `inline` may skip the rest.
+    only_reacts: ClassVar[bool] = False
 
     def __init__(
         self, protocol: Protocol, omission_bound: int | None = None, patience: int = 0

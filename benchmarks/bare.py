@@ -9,6 +9,8 @@ from typing import Any
 import numba
 import numpy as np
 
+from popemu.network.kernels.schedule import Words, next_word, words_of
+
 FREE, ASKING, COMMITTED = range(3)
 OMISSIONS = 0.2
 # The two rules of `measure.FLIP` on the states 0, 1, 2, by starter and then reactor.
@@ -42,15 +44,15 @@ def python_loop(n: int, encounters: int) -> int:
 
 
 @numba.njit
-def _numba_loop(n: int, encounters: int, next_word: Any, state: Any) -> int:
+def _numba_loop(n: int, encounters: int, words: Words) -> int:
     q, phase, peer_q = np.arange(n) % 2, np.zeros(n, np.int64), np.zeros(n, np.int64)
     peer, simulated = np.full(n, -1), 0
     for _ in range(encounters):
-        word = next_word(state)
-        s = (np.int64(word >> np.uint64(32)) * n) >> 32
-        r = (np.int64(word & np.uint64(0xFFFFFFFF)) * (n - 1)) >> 32
+        words, high, low = next_word(words)
+        s, r = (high * n) >> 32, (low * (n - 1)) >> 32
         r += r >= s
-        if np.int64(next_word(state) >> np.uint64(32)) < OMISSIONS * 2**32:
+        words, high, _ = next_word(words)
+        if high < int(OMISSIONS * 2**32):
             continue
         if phase[r] == FREE:
             if phase[s] == ASKING and peer[s] == r and peer_q[s] == q[r]:
@@ -67,8 +69,8 @@ def _numba_loop(n: int, encounters: int, next_word: Any, state: Any) -> int:
 
 
 def numba_loop(n: int, encounters: int) -> int:
-    words = np.random.PCG64(1)
-    return _numba_loop(n, encounters, words.ctypes.next_uint64, words.ctypes.state_address)
+    # PCG64 inlined, as the product has it. Through NumPy's function pointer this loop is slower.
+    return _numba_loop(n, encounters, words_of(np.random.PCG64(1)))
 
 
 def rate(loop: Any, n: int, encounters: int) -> float:

@@ -1,9 +1,12 @@
 """The inline engine: every agent is a value in this process."""
 
+from itertools import repeat
 from typing import Any
 
+import numpy as np
+
 from popemu.agents.agent import disclose, explain
-from popemu.agents.events import REACTOR, STARTER, Read
+from popemu.agents.events import REACTOR, STARTER, Half, Read
 from popemu.network.block import Block, Commit
 from popemu.network.engine import AgentFailure, Engine
 from popemu.network.models import NOTHING, READ
@@ -11,54 +14,87 @@ from popemu.network.system import System, event_for
 
 
 class InlineEngine(Engine):
-    max_block = 1 << 15
+    max_block = 1 << 14
 
     def __init__(self, system: System) -> None:
+        self._simulator, self._step = system.simulator, system.step
         self._locals = list(system.initial_locals())
-        self._system = system
-        # For each mark and side: the event, or `Read` itself for one that is built each time.
+        # What a reactor reads from each agent, but for the coin. Most steps change nothing, and
+        # making the event anew would cost as much as the step.
+        self._reads = [Read(REACTOR, local) for local in self._locals]
+        cells = [cell or (NOTHING, NOTHING) for cell in system.model.cells]
+        self._only_reacts = system.simulator.only_reacts and system.simulator.is_bundled
+        self._reactor_reads = np.array([cell[REACTOR] is READ for cell in cells])
+        # For each mark and side: the event, or `Read` itself for one that depends on the partner.
         self._events = [
             [
-                Read if delivery is READ else event_for(delivery, role, None, 0)
-                for role, delivery in zip(
-                    (STARTER, REACTOR), cell or (NOTHING, NOTHING), strict=True
-                )
+                Read if cell[r] is READ else event_for(cell[r], r, None, 0)
+                for r in (STARTER, REACTOR)
             ]
-            for cell in system.model.cells
+            for cell in cells
         ]
 
     def play(self, block: Block) -> list[Commit]:
         """`System.meet` for each encounter, unrolled: the calls would double the cost."""
-        simulator, step = self._system.simulator, self._system.step
-        locals_, events, build = self._locals, self._events, tuple.__new__
+        if self._only_reacts:
+            return self._play_reactors(block)
+        step, locals_, reads, events = self._step, self._locals, self._reads, self._events
         commits: list[Commit] = []
         number = agent = 0
         event: Any
         try:
             for number, starter, reactor, mark, coin in block.rows():
-                first, second = locals_[starter], locals_[reactor]
+                first, second, read = locals_[starter], locals_[reactor], reads[starter]
                 event, to_reactor = events[mark]
                 if event is not None:
                     agent = starter
-                    if event is Read:
-                        event = build(Read, (STARTER, second, coin))
-                    new, half = step(first, event)
+                    new, half = step(first, Read(STARTER, second, coin) if event is Read else event)
                     if new is not first or half is not None:
-                        locals_[starter] = new
-                        if told := disclose(simulator, first, new, half):
-                            commits.append(Commit(number, starter, reactor, *told))
+                        self._commit(commits, number, starter, reactor, new, half)
                 if to_reactor is not None:
-                    agent, event = reactor, to_reactor
-                    if event is Read:
-                        event = build(Read, (REACTOR, first, coin))
-                    new, half = step(second, event)
+                    agent, event = reactor, Read(REACTOR, first, coin) if coin else read
+                    new, half = step(second, event if to_reactor is Read else to_reactor)
                     if new is not second or half is not None:
-                        locals_[reactor] = new
-                        if told := disclose(simulator, second, new, half):
-                            commits.append(Commit(number, reactor, starter, *told))
+                        self._commit(commits, number, reactor, starter, new, half)
         except Exception as error:
             raise AgentFailure(agent, number, explain(error), commits) from error
         return commits
 
     def local_states(self) -> list[Any]:
         return self._locals
+
+    def _play_reactors(self, block: Block) -> list[Commit]:
+        step, locals_, reads = self._step, self._locals, self._reads
+        rows = np.flatnonzero(self._reactor_reads[block.marks])
+        coins = repeat(0) if block.coins is None else block.coins[rows].tolist()
+        columns = (rows + block.start + 1, block.starters[rows], block.reactors[rows])
+        commits: list[Commit] = []
+        number = reactor = 0
+        try:
+            for number, starter, reactor, coin in zip(
+                *map(memoryview, columns), coins, strict=False
+            ):
+                old = locals_[reactor]
+                new, half = step(
+                    old, Read(REACTOR, locals_[starter], coin) if coin else reads[starter]
+                )
+                if new is not old or half is not None:
+                    self._commit(commits, number, reactor, starter, new, half)
+        except Exception as error:
+            raise AgentFailure(reactor, number, explain(error), commits) from error
+        return commits
+
+    def _commit(
+        self,
+        commits: list[Commit],
+        number: int,
+        agent: int,
+        partner: int,
+        new: Any,
+        half: Half | None,
+    ) -> None:
+        old = self._locals[agent]
+        if new is not old:
+            self._locals[agent], self._reads[agent] = new, Read(REACTOR, new)
+        if told := disclose(self._simulator, old, new, half):
+            commits.append(Commit(number, agent, partner, *told))

@@ -61,13 +61,8 @@ class Schedule:
             coins=np.concatenate(coins) if coins else None,
         )
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether any two agents are equally likely to meet now, so that a kernel can draw."""
-        return type(self.source) is UniformPairs and not self.timeline.keeps_apart
-
     def skip(self, count: int, omissions: int, at_leader: int) -> None:
-        """Pass over plain encounters that a kernel has drawn for itself."""
+        """Pass over uniform encounters that a kernel has drawn for itself."""
         assert isinstance(self.source, UniformPairs)
         self.source.words.advance(count)
         if self.coins is not None:

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from llvmlite import ir
+from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # No kernel allocates, and counting references to its arrays would cost more than its work.
@@ -31,7 +32,26 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
-def fingerprint(*files: str) -> int:
-    """Numba's cache watches a kernel's own file, not its parts'. It does watch its closure."""
-    paths = [*sorted(Path(__file__).parent.glob("*.py")), *map(Path, files)]
+def _type_unlikely(context: Any, condition: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bit = ir.IntType(1)
+        expect = builder.module.declare_intrinsic(
+            "llvm.expect", [bit], ir.FunctionType(bit, [bit] * 2)
+        )
+        return builder.call(expect, [arguments[0], bit(0)])
+
+    return numba.boolean(numba.boolean), generate
+
+
+# The condition itself. Without the hint, LLVM works out a rare branch's body every time.
+unlikely: Any = intrinsic(_type_unlikely)
+
+
+def fingerprint(file: str) -> int:
+    """Of the code in this folder and in that of `file`, for a kernel to keep in its closure.
+
+    Numba's cache watches a kernel's closure and its own file, but not the files of its parts.
+    """
+    folders = sorted({Path(__file__).parent, Path(file).parent})
+    paths = [path for folder in folders for path in sorted(folder.glob("*.py"))]
     return zlib.crc32(b"".join(path.read_bytes() for path in paths))

@@ -19,6 +19,11 @@ BARE = np.dtype([("q", np.uint32)])
 
 
 @part
+def may_act(world: World, starter: int, reactor: int, leader: int) -> bool:
+    return True
+
+
+@part
 def meet(
     world: World, starter: int, reactor: int, to_starter: int, to_reactor: int, coin: int
 ) -> tuple[Told, Told]:

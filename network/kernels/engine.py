@@ -18,13 +18,15 @@ from popemu.network.kernels.world import NONE, Told, World, tabulate
 from popemu.network.system import System
 
 Meet = Callable[[World, int, int, int, int, int], tuple[Told, Told]]
-MEETINGS: dict[str | None, Meet] = {
-    "direct": direct.meet,
-    "token": token.meet,
-    "ids": handshake.meet,
-    "counter": counter.meet,
-    "locks": locks.meet,
-    "arrays": arrays.meet,
+# False only if the encounter would do nothing, whatever is delivered. It is a shortcut.
+MayAct = Callable[[World, int, int, int], bool]
+KERNELS: dict[str | None, tuple[Meet, MayAct]] = {
+    "direct": (direct.meet, direct.may_act),
+    "token": (token.meet, token.may_act),
+    "ids": (handshake.meet, handshake.may_act),
+    "counter": (counter.meet, handshake.may_act),
+    "locks": (locks.meet, handshake.may_act),
+    "arrays": (arrays.meet, handshake.may_act),
 }
 
 
@@ -33,12 +35,12 @@ class KernelEngine(Engine):
 
     def __init__(self, system: System) -> None:
         simulator = self._simulator = system.simulator
-        if not simulator.is_bundled or simulator.label not in MEETINGS:
+        if not simulator.is_bundled or simulator.label not in KERNELS:
             raise InputError(
                 f"simulator.name = {simulator.title!r} has no kernel, so the compiled engine "
                 "cannot run it; use --engine inline"
             )
-        self.meet = MEETINGS[simulator.label]
+        self.meet, self.may_act = KERNELS[simulator.label]
         self.states, delta = tabulate(simulator.protocol, list(dict.fromkeys(system.states)))
         self.number = {state: index for index, state in enumerate(self.states)}
         self.world = World(*_initial_rows(system), delta, simulator.patience)
@@ -116,7 +118,7 @@ def _initial_rows(system: System) -> tuple[Any, Any, Any, Any]:
 
 @cache
 def _collector(meet: Meet) -> Callable[..., int]:
-    version = fingerprint()
+    version = fingerprint(__file__)
 
     def collect(
         world: World, cells: int, starters: Any, reactors: Any, marks: Any, coins: Any, rows: Any

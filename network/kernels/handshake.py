@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from popemu.network.kernels.compiling import part
+from popemu.network.kernels.compiling import part, unlikely
 from popemu.network.kernels.world import (
     NONE,
     REACTOR,
@@ -31,10 +31,7 @@ AGENT = np.dtype(
 @part
 def shake(world: World, reactor: int, starter: Any, reads: bool, coin: int) -> Told:
     me = world.agents[at(reactor)]
-    # One test for the usual case: separate ones would each be a branch that is hard to predict.
-    if not (reads & ((me.phase == FREE) | (starter.name == me.peer))):
-        return nothing()
-    if me.name == NONE or starter.name == NONE:
+    if not reads or me.name == NONE or starter.name == NONE:
         return nothing()
     told = nothing()
     if me.phase == FREE:
@@ -48,12 +45,23 @@ def shake(world: World, reactor: int, starter: Any, reads: bool, coin: int) -> T
         elif starter.phase == FREE:
             me.phase, me.peer, me.peer_q = ASKING, starter.name, starter.q
             world.waited[at(reactor)] = 0
+    elif starter.name != me.peer:
+        return told
     elif starter.peer != me.name:
         me.phase, me.peer = FREE, NONE
     elif me.phase == ASKING and starter.phase == COMMITTED:
         told = half(world.delta, REACTOR, me.q, me.peer_q, starter.draw)
         me.q, me.phase, me.peer = told.after, FREE, NONE
     return told
+
+
+@part
+def may_act(world: World, starter: int, reactor: int, leader: int) -> bool:
+    """For every naming too. Most agents are waiting for one peer, and ignore all others."""
+    me = world.agents[at(reactor)]
+    if unlikely(me.phase == FREE) or unlikely(world.agents[at(starter)].name == me.peer):
+        return True
+    return bool(unlikely(starter == leader) or unlikely(reactor == leader))
 
 
 @part

@@ -38,31 +38,33 @@ class Lottery(NamedTuple):
     # The marks to choose among, a byte each.
     choices: int
     choice_count: int
-    # A flag for each agent, or no flags for "any".
-    targets: Any
-    budget: int
     leader_budget: int
 
 
-def lottery_of(schedule: Schedule, n: int) -> Lottery:
+def drawable(schedule: Schedule) -> float:
+    """How many encounters from now a kernel may draw for itself."""
+    steady, omitter = schedule.timeline.advance(schedule.now), schedule.omitter
+    if type(schedule.source) is not UniformPairs or schedule.timeline.keeps_apart:
+        return 0
+    if omitter is None or omitter.budget == 0:
+        return steady
+    # So many encounters cannot overspend the budget.
+    return 0 if omitter.targets is not None else min(steady, omitter.budget or steady)
+
+
+def lottery_of(schedule: Schedule) -> Lottery:
     source, omitter = schedule.source, schedule.omitter
-    pairs = _words_of(source.words if isinstance(source, UniformPairs) else None)
-    coins, targets = _words_of(schedule.coins), np.zeros(0, dtype=np.bool_)
-    has_coins = schedule.coins is not None
-    if omitter is None or not len(omitter.choices):
-        return Lottery(pairs, pairs, coins, has_coins, 0, 0, 0, targets, 0, 0)
-    if omitter.targets is not None:
-        targets = np.zeros(n, dtype=np.bool_)
-        targets[omitter.targets] = True
-    budgets = [_UNLIMITED if b is None else b for b in (omitter.budget, omitter.leader_budget)]
+    pairs = words_of(source.words if isinstance(source, UniformPairs) else None)
+    coins, has_coins = words_of(schedule.coins), schedule.coins is not None
+    if omitter is None or omitter.budget == 0 or not len(omitter.choices):
+        return Lottery(pairs, pairs, coins, has_coins, 0, 0, 0, 0)
     choices = int.from_bytes(omitter.choices.tobytes(), "little"), len(omitter.choices)
+    budget = _UNLIMITED if omitter.leader_budget is None else omitter.leader_budget
     rate = threshold(schedule.timeline.rate)
-    return Lottery(
-        pairs, _words_of(omitter.words), coins, has_coins, rate, *choices, targets, *budgets
-    )
+    return Lottery(pairs, words_of(omitter.words), coins, has_coins, rate, *choices, budget)
 
 
-def _words_of(generator: np.random.PCG64 | None) -> Words:
+def words_of(generator: np.random.PCG64 | None) -> Words:
     inner: Any = generator.state["state"] if generator else {"state": 0, "inc": 0}
     return Words(*map(word, (*divmod(inner["state"], 2**64), *divmod(inner["inc"], 2**64))))
 
@@ -104,9 +106,5 @@ def uniform_pair(high: int, low: int, n: int) -> tuple[int, int]:
 
 
 @part
-def proposed_mark(lottery: Lottery, high: int, low: int, starter: int, reactor: int) -> int:
-    if len(lottery.targets) and not (lottery.targets[starter] | lottery.targets[reactor]):
-        return 0
-    choice = (low * lottery.choice_count) >> 32
-    # Arithmetic, since a branch on a random word is mispredicted all the time.
-    return (lottery.choices >> (8 * choice)) & 0xFF & ((high - lottery.threshold) >> 63)
+def chosen_mark(lottery: Lottery, low: int) -> int:
+    return (lottery.choices >> (8 * ((low * lottery.choice_count) >> 32))) & 0xFF

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from popemu.network.kernels.compiling import part
+from popemu.network.kernels.compiling import part, unlikely
 from popemu.network.kernels.world import (
     CONTACT,
     NONE,
@@ -23,6 +23,12 @@ from popemu.network.kernels.world import (
 
 AVAILABLE, LEADER, MOVING, STARTING, PENDING = range(5)
 CARRIER = np.dtype([(field, np.int32) for field in ("q", "role", "token", "draw")])
+
+
+@part
+def may_act(world: World, starter: int, reactor: int, leader: int) -> bool:
+    first, second = world.agents[at(starter)], world.agents[at(reactor)]
+    return bool(unlikely((first.role | second.role | ~(first.token & second.token)) != 0))
 
 
 @part

@@ -61,7 +61,7 @@ def naming(told: Told, name: int) -> Told:
 @part
 def draw_for(delta: Delta, starter: int, reactor: int, coin: int) -> int:
     row, draw = delta.first[at(starter), at(reactor)], 0
-    while coin >= delta.bounds[at(row + draw)]:
+    while coin and coin >= delta.bounds[at(row + draw)]:
         draw += 1
     return draw
 

@@ -13,6 +13,7 @@ from popemu.agents.errors import InputError
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.history import MAX_SAMPLES
 from popemu.compiled.handover import present, to_auditor, to_screen
+from popemu.compiled.ideal import batch_for, ideal_loop
 from popemu.compiled.loop import MAY_HAVE_ENDED, REJECTED, Done, Task, loop_for
 from popemu.compiled.screen import CONSENSUS, Screen
 from popemu.execution import Execution, Stretch
@@ -20,7 +21,7 @@ from popemu.interrupts import uninterrupted
 from popemu.network.block import Block
 from popemu.network.engine import Logs
 from popemu.network.kernels.engine import KernelEngine, columns
-from popemu.network.kernels.schedule import lottery_of
+from popemu.network.kernels.schedule import drawable, lottery_of
 from popemu.network.kernels.world import NONE
 from popemu.network.models import Mark
 from popemu.scenarios.plan import Plan
@@ -42,15 +43,16 @@ class CompiledExecution(Execution):
         # While this is set, it has the audit's state, and the auditor only the tally and history.
         self._screen: Screen | None = None
         self._size = _LEAST
+        is_bare = (plan.system.model.name, plan.simulator_name) == ("TW", "direct")
+        self._batch = batch_for(self.engine.world.delta) if is_bare else None
         self._samples = np.empty((MAX_SAMPLES + 1, 5 + len(self.engine.states)), dtype=np.int64)
 
     def start(self, logs: Logs) -> None:
         """Compile now, so that the run's time leaves it out."""
         if self.keep:
             self.engine.play(_NO_BLOCK)
-        self._call(
-            to_screen(self.auditor, self.engine), 0, None if self._schedule.is_plain else _NO_BLOCK
-        )
+        draws = drawable(self._schedule) >= _LEAST
+        self._call(to_screen(self.auditor, self.engine), 0, None if draws else _NO_BLOCK)
 
     def finish(self) -> Auditor:
         if self._screen is not None:
@@ -69,8 +71,7 @@ class CompiledExecution(Execution):
             super().advance(count)
             return
         began, schedule = time.monotonic(), self._schedule
-        steady = schedule.timeline.advance(schedule.now) if schedule.is_plain else 0
-        if steady >= min(count, _LEAST) and schedule.is_plain:
+        if (steady := drawable(schedule)) >= _LEAST:
             self._screen_stretch(int(min(count, steady)), None)
         elif len(block := schedule.draw(min(count, 4 * _LEAST))):
             while (now := self.tally.encounters) < block.end and self.auditor.ended is None:
@@ -124,12 +125,12 @@ class CompiledExecution(Execution):
             history.due - now,
             history.stride,
         )
-        loop, lottery = (
-            loop_for(self.engine.meet, block is None),
-            lottery_of(self._schedule, system.n),
-        )
+        world, lottery = self.engine.world, lottery_of(self._schedule)
+        if block is None and self._batch is not None:
+            return ideal_loop()(task, world, audit, lottery, self._batch, self._samples)
         encounters = columns(_NO_BLOCK if block is None else block)
-        return loop(task, self.engine.world, audit, lottery, encounters, self._samples)
+        loop = loop_for(self.engine.meet, self.engine.may_act, block is None)
+        return loop(task, world, audit, lottery, encounters, self._samples)
 
     def _account(self, audit: Screen, done: Done, block: Block | None) -> None:
         auditor, tally, states = self.auditor, self.tally, self.engine.states

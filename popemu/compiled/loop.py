@@ -4,12 +4,10 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from popemu.auditing import tally
-from popemu.compiled import conditions, screen
 from popemu.compiled.screen import Screen, accepts, accepts_name, may_have_ended
-from popemu.network.kernels.compiling import fingerprint, kernel, part
-from popemu.network.kernels.engine import Meet
-from popemu.network.kernels.schedule import Lottery, next_word, proposed_mark, uniform_pair
+from popemu.network.kernels.compiling import fingerprint, kernel, part, unlikely
+from popemu.network.kernels.engine import MayAct, Meet
+from popemu.network.kernels.schedule import Lottery, chosen_mark, next_word, uniform_pair
 from popemu.network.kernels.world import NONE, Delta, Told, World, at
 from popemu.network.models import Mark
 
@@ -51,10 +49,19 @@ def _screened(audit: Screen, delta: Delta, now: int, agent: int, other: int, tol
     return told.role == NONE or accepts(audit, delta, now, agent, other, told)
 
 
+@part
+def take_sample(
+    row: Any, audit: Screen, now: int, starter_halves: int, reactor_halves: int
+) -> None:
+    row[0], row[1], row[2], row[3] = now, audit.counters[0].named, starter_halves, reactor_halves
+    for state in range(len(audit.counts)):
+        row[4 + state] = audit.counts[state]
+
+
 @cache
-def loop_for(meet: Meet, draws: bool) -> Callable[..., Done]:
+def loop_for(meet: Meet, may_act: MayAct, draws: bool) -> Callable[..., Done]:
     """With `draws`, the encounters come from the lottery; without, from the block's columns."""
-    version = fingerprint(__file__, screen.__file__, conditions.__file__, tally.__file__)
+    version = fingerprint(__file__)
 
     def loop(
         task: Task, world: World, audit: Screen, lottery: Lottery, block: Any, samples: Any
@@ -65,24 +72,29 @@ def loop_for(meet: Meet, draws: bool) -> Callable[..., Done]:
         while status == PLAYED and done < task.encounters:
             end = min(due, task.encounters)
             while done < end:
-                mark = coin = 0
+                mark = coin = is_omissive = 0
                 if draws:
                     pair_words, high, low = next_word(pair_words)
                     starter, reactor = uniform_pair(high, low, n)
-                    if lottery.threshold and omissions < lottery.budget:
+                    if lottery.threshold:
                         omission_words, high, low = next_word(omission_words)
-                        mark = proposed_mark(lottery, high, low, starter, reactor)
+                        is_omissive = high < lottery.threshold
                     if lottery.has_coins:
                         coin_words, coin, _ = next_word(coin_words)
                 else:
                     starter, reactor = block[0][at(done)], block[1][at(done)]
                     mark, coin = block[2][at(done)], block[3][at(done)] if len(block[3]) else 0
-                if (starter == task.leader) | (reactor == task.leader):
+                    is_omissive = (mark & _OMISSIVE) != 0
+                if unlikely(starter == task.leader) or unlikely(reactor == task.leader):
                     if draws and at_leader >= lottery.leader_budget:
-                        mark = 0
-                    at_leader += (mark & _OMISSIVE) != 0
-                omissions += (mark & _OMISSIVE) != 0
+                        is_omissive = 0
+                    at_leader += is_omissive
+                omissions += is_omissive
                 done += 1
+                if not may_act(world, starter, reactor, task.leader):
+                    continue
+                if draws:
+                    mark = chosen_mark(lottery, low) * is_omissive
                 cell = task.cells >> (4 * mark)
                 first, second = meet(world, starter, reactor, cell & 3, (cell >> 2) & 3, coin)
                 if (first.role & first.name & second.role & second.name) == NONE:
@@ -105,11 +117,14 @@ def loop_for(meet: Meet, draws: bool) -> Callable[..., Done]:
                     status = MAY_HAVE_ENDED
                     break
             if done == due:
-                row, sampled, due = samples[sampled], sampled + 1, due + task.stride
-                row[0], row[1] = task.now + done, audit.counters[0].named
-                row[2], row[3] = halves - reactor_halves, reactor_halves
-                for state in range(len(audit.counts)):
-                    row[4 + state] = audit.counts[state]
+                take_sample(
+                    samples[sampled],
+                    audit,
+                    task.now + done,
+                    halves - reactor_halves,
+                    reactor_halves,
+                )
+                sampled, due = sampled + 1, due + task.stride
         starter_halves = halves - reactor_halves
         return Done(
             status, done, omissions, at_leader, useful, starter_halves, reactor_halves, sampled

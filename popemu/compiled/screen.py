@@ -60,13 +60,9 @@ def accepts(screen: Screen, delta: Delta, now: int, agent: int, physical: int, h
         return False
     if half.after == half.before:
         return bool(screen.seen[at(half.partner)])
-    if not screen.may_move[at(half.before), at(half.after)]:
+    if not _may_change(screen, now, agent, half.before, half.after):
         return False
     counters = screen.counters[0]
-    me.q, screen.seen[at(half.after)] = half.after, True
-    mixed = (at(now) * BY_ENCOUNTER + at(agent) * BY_AGENT) ^ screen.hashes[at(half.after)]
-    mixed = (mixed ^ (mixed >> at(32))) * SCRAMBLE
-    counters.mix += mixed ^ (mixed >> at(32))
     if me.debt:
         is_owed = me.debt == 1 + 2 * row + role
         me.debt = 0
@@ -87,6 +83,21 @@ def accepts(screen: Screen, delta: Delta, now: int, agent: int, physical: int, h
         counters.debts += 1
         screen.lagging[at(half.partner)] += 1
         _recount(screen, half.partner, other_after)
+    return not len(screen.always.kinds) or holds(screen.always, screen.counts)
+
+
+@part
+def accepts_both(
+    screen: Screen, delta: Delta, now: int, agents: Any, before: Any, after: Any
+) -> bool:
+    """Both halves of a deterministic rule in one encounter, while nobody has a debt."""
+    row = at(delta.first[at(before[0]), at(before[1])])
+    if not (
+        _follows(screen, now, agents[0], before[0], after[0], delta.results[row, 0])
+        and _follows(screen, now, agents[1], before[1], after[1], delta.results[row, 1])
+    ):
+        return False
+    screen.counters[0].changes += 1
     return not len(screen.always.kinds) or holds(screen.always, screen.counts)
 
 
@@ -119,11 +130,31 @@ def may_have_ended(screen: Screen) -> bool:
 
 
 @part
+def _follows(screen: Screen, now: int, agent: int, before: Any, after: Any, right: Any) -> bool:
+    if screen.ledger[at(agent)].q != before or after != right:
+        return False
+    if after == before:
+        return True
+    _recount(screen, before, after)
+    return _may_change(screen, now, agent, before, after)
+
+
+@part
+def _may_change(screen: Screen, now: int, agent: int, before: Any, after: Any) -> bool:
+    """Follow the agent's own state, and stir the change into the digest as `Tally.stir` does."""
+    screen.ledger[at(agent)].q, screen.seen[at(after)] = after, True
+    mixed = (at(now) * BY_ENCOUNTER + at(agent) * BY_AGENT) ^ screen.hashes[at(after)]
+    mixed = (mixed ^ (mixed >> at(32))) * SCRAMBLE
+    screen.counters[0].mix += mixed ^ (mixed >> at(32))
+    return bool(screen.may_move[at(before), at(after)])
+
+
+@part
 def _recount(screen: Screen, before: Any, after: Any) -> None:
     counts = screen.counts
     counts[at(before)] -= 1
     counts[at(after)] += 1
-    if counts[at(before)] == 0 or counts[at(after)] == 1:
+    if screen.goal == CONSENSUS and (counts[at(before)] == 0 or counts[at(after)] == 1):
         screen.counters[0].is_news = True
 
 

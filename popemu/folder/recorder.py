@@ -21,7 +21,7 @@ COUNTEREXAMPLE, SEARCH_RUN = "counterexample.toml", "run"
 
 # By engine, the (commits, encounters) after which only checkpoints are stored. What real
 # processes did, and what a user's simulator did, cannot be derived again and is always kept.
-_KEEP = {"inline": (1_000_000, 10**9), "compiled": (10_000, 500_000)}
+_KEEP = {"inline": (1_000_000, 10**9), "compiled": (5_000, 200_000)}
 
 
 class Recorder:

@@ -31,7 +31,7 @@ _CANDIDATES = {
 CAVEAT = (
     "Searches ran pairing with 3 agents and L = 1, and cover that size alone. `counter` has "
     f"infinitely many configurations: its search stopped at {COUNTER_CONFIGURATIONS:,}, and "
-    "checked safety only. An attack refutes only the candidate named; the theorem covers all others."
+    "checked safety only. An attack refutes only the candidate named; the theorem covers all."
 )
 
 

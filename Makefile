@@ -57,4 +57,4 @@ $(VENV)/.dev: pyproject.toml constraints.txt requirements-dev.txt | $(BIN)/pytho
 # The checkers cannot see through the editable install, so they get links laid out as the wheel is.
 .types: popemu
 	rm -rf $@ && mkdir -p $@/popemu
-	ln -s $(addprefix ../../,$(filter-out %/__pycache__,$(wildcard popemu/*)) agents network scenarios) $@/popemu
+	@ln -s $(addprefix ../../,$(filter-out %/__pycache__,$(wildcard popemu/*)) agents network scenarios) $@/popemu

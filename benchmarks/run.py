@@ -160,7 +160,7 @@ def verify() -> Iterator[Figure]:
     )
     for simulator, size in (("ids", 6), ("counter", 3)):
         (count, seconds), peak = in_fresh_process(
-            f"scenario = popemu.load('pairing-i1', {{'size': {size}, 'simulator.name': {simulator!r}}})\n"
+            f"scenario = popemu.load('pairing-i1').replace(size={size}, simulator={simulator!r})\n"
             "found = popemu.verify(scenario, max_seconds=600)\n"
             "answer = found.configurations, found.seconds"
         )

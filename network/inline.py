@@ -26,7 +26,7 @@ class InlineEngine(Engine):
         self._only_reacts = system.simulator.only_reacts and system.simulator.is_bundled
         self._reactor_reads = np.array([cell[REACTOR] is READ for cell in cells])
         # For each mark and side: the event, or `Read` itself for one that depends on the partner.
-        self._events = [
+        self._events: list[list[Any]] = [
             [
                 Read if cell[r] is READ else event_for(cell[r], r, None, 0)
                 for r in (STARTER, REACTOR)
@@ -67,7 +67,11 @@ class InlineEngine(Engine):
         step, locals_, reads = self._step, self._locals, self._reads
         rows = np.flatnonzero(self._reactor_reads[block.marks])
         coins = repeat(0) if block.coins is None else block.coins[rows].tolist()
-        columns = (rows + block.start + 1, block.starters[rows], block.reactors[rows])
+        columns: tuple[Any, ...] = (
+            rows + block.start + 1,
+            block.starters[rows],
+            block.reactors[rows],
+        )
         commits: list[Commit] = []
         number = reactor = 0
         try:

@@ -43,7 +43,7 @@ def _rescale(counts: list[int], size: int) -> list[int]:
     total, present = sum(counts), sum(map(bool, counts))
     if size < present:
         raise InputError(f"size = {size} cannot hold the population's {present} states; raise it")
-    scaled = [max(count * size // total, count > 0) for count in counts]
+    scaled = [max(count * size // total, min(count, 1)) for count in counts]
 
     def shortfall(index: int) -> int:
         return counts[index] * size - scaled[index] * total

@@ -10,16 +10,16 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-import cloudpickle
 import msgpack
 
-from popemu.agents.errors import EmulationError, InputError
+from popemu.agents.errors import EmulationError
 from popemu.network.engine import Logs
 from popemu.network.processes import zygote
 from popemu.network.processes.capacity import check_room, reserve_files
 from popemu.network.processes.host import Host
 from popemu.network.processes.nursery import describe_exit
 from popemu.network.processes.router import Router
+from popemu.network.processes.shipping import pack_simulator
 from popemu.network.system import System
 
 # With the scheduler's own import path, on which the user's modules are found.
@@ -37,13 +37,7 @@ class LocalHost(Host):
     def __init__(self, system: System) -> None:
         check_room(system.n)
         reserve_files(system.n)
-        try:
-            self._simulator = cloudpickle.dumps(system.simulator)
-        except Exception as error:
-            raise InputError(
-                f"the protocol or simulator cannot be handed to agent processes: {error}; "
-                "use --engine inline"
-            ) from None
+        self._simulator = pack_simulator(system.simulator)
         self._n = system.n
         self._process: subprocess.Popen[bytes] | None = None
         self._scratch: str | None = None
@@ -70,7 +64,7 @@ class LocalHost(Host):
         assert self._process.stdout is not None
         self._pipe = self._process.stdout.fileno()
         os.set_blocking(self._pipe, False)
-        self._order(zygote.LOAD, self._simulator)
+        self._order(zygote.LOAD, *self._simulator)
         return Router(address, self._n, logs.events)
 
     def log_of(self, agent: int) -> str:

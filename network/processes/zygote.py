@@ -13,11 +13,11 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-import cloudpickle
 import msgpack
 
 from popemu.network.processes.agent import Orders
 from popemu.network.processes.nursery import Nursery
+from popemu.network.processes.shipping import unpack_simulator
 
 LOAD, SPAWN, KILL = "load", "spawn", "kill"
 SPAWNED, ENDED, BROKEN = "spawned", "ended", "broken"
@@ -44,7 +44,7 @@ def main(address: str, scratch: str) -> None:
                 pending.feed(received)
             for order, *parts in pending:
                 if order == LOAD:
-                    simulator = cloudpickle.loads(parts[0])
+                    simulator = unpack_simulator(*parts)
                     nursery = Nursery(Orders(address, simulator), (orders, reports))
                 elif nursery is not None and order == SPAWN:
                     report(SPAWNED, parts[0], nursery.spawn(*parts))

@@ -39,7 +39,8 @@ def judge_progress(auditor: Auditor, local_states: Sequence[Any]) -> None:
     """`[expect] progress`, at the end of a run."""
     if auditor.violations:
         return
-    space = Space(auditor.plan, omissions=False)
+    may_relay = not auditor.plan.system.simulator.is_bundled
+    space = Space(auditor.plan, omissions=False, every_witness=may_relay)
     outlook = look_ahead(space, space.configuration(local_states, auditor.matcher.witness.debts))
     if outlook.stall is not None:
         auditor.report(NO_PROGRESS, auditor.tally.encounters, *outlook.stall)

@@ -15,7 +15,7 @@ lint: $(VENV)/.dev .types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/mypy --package popemu
-	cd .types && ../$(BIN)/lint-imports --config ../pyproject.toml --no-cache --no-logo
+	cd .types && ../$(BIN)/lint-imports ../pyproject.toml --no-cache --no-logo
 
 # Needs Docker with Compose, Chromium and debootstrap. What is missing is skipped, unless CI is set.
 test-system: $(VENV)/.dev .types

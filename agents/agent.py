@@ -1,6 +1,8 @@
 """One agent taking one step, and what it then tells the audit. Every engine goes through here."""
 
 from collections.abc import Callable
+from dataclasses import is_dataclass
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeAlias
 
 from popemu.agents.errors import RuleError, blame
@@ -23,13 +25,16 @@ def step_function(simulator: Simulator[Any]) -> StepFunction:
     if simulator.is_bundled:
         return simulator.step
 
+    check = lru_cache(1 << 16)(partial(check_local, simulator))
+
     def checked(local: Any, event: Event) -> tuple[Any, Half | None]:
         answer: Any = simulator.step(local, event)
         if type(answer) is not tuple or len(answer) != 2:
             raise TypeError(f"step must return (local state, half or None), not {answer!r}")
         new, half = answer
         if new is not local:
-            check_local(simulator, new)
+            _check_immutable(new)
+            check(new)
         if half is None:
             return new, None
         if not isinstance(half, Half) or not all(isinstance(q, State) for q in half[1:4]):
@@ -41,13 +46,9 @@ def step_function(simulator: Simulator[Any]) -> StepFunction:
 
 def check_local(simulator: Simulator[Any], local: Any) -> None:
     """Refuse a local state that could change behind the audit's back, or cannot cross the wire."""
-    try:
-        hash(local)
-    except TypeError:
-        raise TypeError(
-            f"the local state {local!r} is mutable; use tuples, NamedTuples or frozen dataclasses"
-        ) from None
-    simulator.pack(local)
+    _check_immutable(local)
+    if simulator.unpack(simulator.pack(local)) != local:
+        raise TypeError(f"the local state {local!r} is not equal to its own copy from the wire")
     if not isinstance(simulator.simulated(local), State):
         raise TypeError(f"the simulated state in {local!r} is not one that the protocol gave out")
     if not _is_name(simulator.name(local)):
@@ -65,6 +66,16 @@ def disclose(simulator: Simulator[Any], old: Any, new: Any, half: Half | None) -
 def explain(error: Exception) -> str:
     """Why a step failed, in words that point at the user's own line."""
     return str(error) if isinstance(error, RuleError) else f"the simulator raised {blame(error)}"
+
+
+def _check_immutable(local: Any) -> None:
+    try:
+        hash(local)
+        if not is_dataclass(local) or local.__dataclass_params__.frozen:  # type: ignore[union-attr]
+            return
+    except TypeError:
+        pass
+    raise TypeError(f"the local state {local!r} is mutable; use NamedTuples or frozen dataclasses")
 
 
 def _is_name(name: object) -> bool:

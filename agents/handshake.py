@@ -74,6 +74,14 @@ class Naming(Handshake):
     def learn(self, me: Agent, event: Event) -> Agent:
         """The naming's step, which may change `name` and `naming` and nothing else."""
 
+    @abstractmethod
+    def naming_variables(self, me: Agent) -> dict[str, Any]:
+        """The parts of `naming`, by name."""
+
+    def variables(self, local: Agent) -> dict[str, Any]:
+        fields = {key: value for key, value in local._asdict().items() if key != "naming"}
+        return fields | self.naming_variables(local)
+
     def step(self, local: Agent, event: Event) -> Step[Agent]:
         shaken, half = Handshake.step(self, local, event)
         learnt = self.learn(local, event)

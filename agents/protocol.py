@@ -138,9 +138,12 @@ class Protocol:
             return 0
         return bisect_right(outcomes, coin, key=lambda outcome: outcome.bound)
 
-    def half(self, role: Role, mine: State, partner: State, draw: int = 0) -> Half:
+    def half(self, role: Role, mine: State, partner: State, draw: int | None = None) -> Half:
         """The half that an agent in state `mine` takes in this role."""
         outcomes = self.outcomes(mine, partner) if role == STARTER else self.outcomes(partner, mine)
+        if draw is None and len(outcomes) > 1:
+            raise TypeError("the rule is randomized, so half needs a draw: see Protocol.draw")
+        draw = draw or 0
         # A faulty simulator may bring another pair's draw. The audit reports that, not a crash.
         outcome = outcomes[min(draw, len(outcomes) - 1)]
         return Half(role, mine, outcome.reactor if role else outcome.starter, partner, draw)
@@ -310,7 +313,11 @@ def show(pair: Pair) -> str:
     return f"({text_of(pair[0])}, {text_of(pair[1])})"
 
 
-def _answer(value: Hashable) -> str | None:
-    if value is None:
-        return None
-    return str(value).lower() if isinstance(value, bool) else str(value)
+def _answer(value: Any) -> str | None:
+    """Equal values, such as 1 and 1.0, are one answer."""
+    value = value.item() if type(value).__module__ == "numpy" else value
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return None if value is None else str(value)

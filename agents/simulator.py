@@ -1,5 +1,6 @@
 """What a simulator is: a pure function from (local state, event) to (local state, half)."""
 
+import dataclasses
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
@@ -55,6 +56,13 @@ class Simulator(ABC, Generic[Local]):
     def name(self, local: Local) -> Name | None:
         """The agent's name, which must be unique and final: by default its field `name`."""
         return getattr(local, "name", None)
+
+    def variables(self, local: Local) -> dict[str, Any]:
+        """What a counterexample and a report show of a local state: by default its fields."""
+        if dataclasses.is_dataclass(local):
+            return {field.name: getattr(local, field.name) for field in dataclasses.fields(local)}
+        fields: dict[str, Any] = getattr(local, "_asdict", lambda: {"state": local})()
+        return fields
 
     def pack(self, local: Local) -> bytes:
         """The local state as it travels on the wire."""

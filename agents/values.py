@@ -93,7 +93,10 @@ class Codec:
 
 def describe(packed: bytes) -> str:
     """An encoded value as Python would write it. Needs none of its classes."""
-    return _write(msgpack.unpackb(packed))
+    try:
+        return _write(msgpack.unpackb(packed))
+    except (ValueError, TypeError, LookupError, AttributeError):
+        return repr(packed)  # Bytes that a faulty simulator passed off as a state.
 
 
 def _write(node: Any) -> str:

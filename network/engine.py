@@ -31,10 +31,6 @@ class Engine(ABC):
     def play(self, block: Block) -> list[Commit]:
         """The block's commits in schedule order, a starter's before its reactor's."""
 
-    def local_states(self) -> Sequence[Any]:
-        """Each agent's local state after the last block."""
-        raise NotImplementedError
-
     def close(self) -> None:
         return
 

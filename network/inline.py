@@ -67,16 +67,15 @@ class InlineEngine(Engine):
         step, locals_, reads = self._step, self._locals, self._reads
         rows = np.flatnonzero(self._reactor_reads[block.marks])
         coins = repeat(0) if block.coins is None else block.coins[rows].tolist()
-        columns: tuple[Any, ...] = (
-            rows + block.start + 1,
-            block.starters[rows],
-            block.reactors[rows],
+        numbers, starters, reactors = (
+            column.data
+            for column in (rows + block.start + 1, block.starters[rows], block.reactors[rows])
         )
         commits: list[Commit] = []
         number = reactor = 0
         try:
             for number, starter, reactor, coin in zip(
-                *map(memoryview, columns), coins, strict=False
+                numbers, starters, reactors, coins, strict=False
             ):
                 old = locals_[reactor]
                 new, half = step(

@@ -41,6 +41,14 @@ class System:
     def step(self) -> StepFunction:
         return step_function(self.simulator)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_attributes", _attributes(self.simulator))
+
+    @property
+    def has_shared_memory(self) -> bool:
+        """Whether the simulator has changed itself. In one process, all its agents see that."""
+        return bool(vars(self)["_attributes"] != _attributes(self.simulator))
+
     def meet(
         self, starter: Any, reactor: Any, mark: int, coin: int = 0
     ) -> tuple[tuple[Any, Half | None], tuple[Any, Half | None]]:
@@ -60,3 +68,9 @@ def event_for(delivery: Delivery, role: Role, partner: Any, coin: int) -> Event 
     if delivery is LOSS:
         return Loss(role)
     return Contact() if delivery is CONTACT else None
+
+
+def _attributes(simulator: Simulator[Any]) -> str:
+    shared = {**vars(type(simulator)), **vars(simulator)}
+    plain = (list, dict, set, int, float, tuple, str)
+    return repr([(k, v) for k, v in shared.items() if isinstance(v, plain) and k[:2] != "__"])

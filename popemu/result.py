@@ -42,6 +42,8 @@ class Result:
     useful: int
     simulated: int
     changes: int
+    # Interactions of which one half was still owed at the end.
+    debts: int
     # The encounter by which everyone had a name.
     named_at: int | None
     consensus: str | None
@@ -83,6 +85,7 @@ class Result:
             useful=tally.useful,
             simulated=tally.simulated,
             changes=auditor.matcher.changes,
+            debts=len(witness.debts),
             named_at=auditor.named_at if auditor.named == plan.system.n else None,
             consensus=auditor.agreement if has_answer and auditor.ended != "failed" else None,
             counts=dict(sorted(Counter(states).items())),

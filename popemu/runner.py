@@ -77,19 +77,30 @@ def plan_for(scenario: ScenarioLike, given: Mapping[str, Any], watcher: Watcher 
 
 
 def begin(
-    execution: Execution, engine: str, out: str | Path | None, watcher: Watcher | None = None
+    execution: Execution,
+    engine: str,
+    out: str | Path | None,
+    watcher: Watcher | None = None,
+    until: int | None = None,
 ) -> Result:
     recorder = None
     if out is not None:
         with uninterrupted():
             recorder = Recorder.begin(Path(out), execution.plan, engine)
-    return conduct(execution, engine, recorder, watcher)
+    return conduct(execution, engine, recorder, watcher, until)
 
 
 def conduct(
-    execution: Execution, engine: str, recorder: Recorder | None, watcher: Watcher | None
+    execution: Execution,
+    engine: str,
+    recorder: Recorder | None,
+    watcher: Watcher | None,
+    until: int | None = None,
 ) -> Result:
-    """Play to the end. However that comes, the engine is closed and the folder is whole."""
+    """Play to the end, or as if interrupted at `until`.
+
+    However it ends, the engine is closed and the folder is whole.
+    """
     plan, watcher = execution.plan, watcher or Watcher()
     folder = recorder.folder if recorder else None
     log = open_log(folder and folder / LOG, watcher.on_log)
@@ -111,7 +122,7 @@ def conduct(
             watcher.progress(0, None, "starting")
             execution.start(Logs(log, folder and folder / AGENTS_LOG))
             started = time.perf_counter()
-            _play(execution, watcher)
+            _play(execution, watcher, until)
         except (KeyboardInterrupt, EmulationError) as error:
             stopper = error
         seconds = 0.0 if started is None else time.perf_counter() - started
@@ -141,12 +152,13 @@ def conduct(
     return result
 
 
-def _play(execution: Execution, watcher: Watcher) -> None:
+def _play(execution: Execution, watcher: Watcher, until: int | None) -> None:
     plan = execution.plan
-    for now in execution.play():
+    for now in execution.play(until):
         if watcher.on_progress is not None:
             note = f"{now:,} encounters, {execution.tally.simulated:,} simulated"
             watcher.progress(now, plan.max_encounters, note)
-    # An engine may have played past any other ending, and those show progress anyway.
-    if plan.scenario.expect.progress and execution.auditor.ended in ("max_encounters", "schedule"):
-        judge_progress(execution.auditor, execution.engine.local_states())
+    if until is not None:
+        execution.finish().ended = "interrupted"
+    elif plan.scenario.expect.progress:
+        judge_progress(execution.finish())

@@ -13,6 +13,7 @@ from popemu.execution import Execution
 from popemu.folder.disk import write_json
 from popemu.folder.playback import SavedRun
 from popemu.folder.recorder import RESULT, SCENARIO, SWEEP, TRACE, Recorder
+from popemu.network.inline import InlineEngine
 from popemu.result import Result
 from popemu.runner import Watcher, begin, conduct, plan_for
 from popemu.scenarios.text import shorten
@@ -42,19 +43,12 @@ def replay(
     """Run a saved run again, by default on the engine it had. A difference is a `mismatch`."""
     saved = SavedRun(run)
     engine, trace = _engine(saved, engine), saved.trace
-    unfinished = trace.ended in _UNFINISHED
-    # A failed run goes on, so as to fail again.
-    cut = trace.encounters if unfinished and trace.ended != "failed" else None
-    plan = plan_for(saved.scenario, {"stop.max_encounters": cut}, _watcher)
-    result = begin(prepare(plan, engine), engine, out, _watcher)
+    plan = plan_for(saved.scenario, {}, _watcher)
+    # A failed run is not cut short, so that it can fail again.
+    cut = trace.encounters if trace.ended in (None, "interrupted") else None
+    result = begin(prepare(plan, engine), engine, out, _watcher, cut)
     if trace.ended != "failed":
-        expected = _audit(saved, Watcher()) if unfinished else None
-        if unfinished and result.verdict != VIOLATED and expected is not None:
-            result.verdict, result.ended = expected.verdict, expected.ended
-            result.unsettled = expected.unsettled
-        _compare(
-            result, {"digest": expected.digest if expected is not None else trace.digest}, TRACE
-        )
+        _compare(result, {"digest": trace.digest or _audit(saved, Watcher()).digest}, TRACE)
         _compare(result, saved.result, RESULT)
     return result
 
@@ -76,14 +70,15 @@ def resume(
     engine = _engine(saved, engine)
     plan = plan_for(saved.scenario, {}, watcher)
     # The seed and the step function give every local state again, so none need be stored.
-    execution = prepare(plan, "inline" if engine == "processes" else engine)
+    inline = InlineEngine(plan.system) if engine == "processes" else None
+    execution = prepare(plan, engine) if inline is None else Execution(plan, inline)
     recorder = Recorder(saved.folder, plan, engine)
     try:
         _go_through(saved, execution, len(saved.trace.checkpoints), watcher)
         if mismatch := execution.auditor.violations.get(MISMATCH):
             raise InputError(f"{saved.folder} cannot be resumed: {mismatch.message}")
-        if engine == "processes":
-            execution.engine = local_processes(plan, execution.engine.local_states(), None)
+        if inline is not None:
+            execution.engine = local_processes(plan, inline.local_states(), None)
         recorder.reopen(saved.trace.open_end)
     except BaseException:
         recorder.close()

@@ -27,6 +27,12 @@ _ENGINES = {
     "compiled": "compiled engine",
 }
 
+_ADVERSARIES = {
+    "uo": "omits at random",
+    "eventually": "omits for a while",
+    "adaptive": "omits what would make progress",
+}
+
 
 def summarize(result: Result) -> str:
     rows = [*setup_rows(result), *outcome_rows(result)]
@@ -48,7 +54,7 @@ def headline(result: Result) -> str:
     if result.verdict == VIOLATED:
         first = result.violations[0]
         return f"at encounter {first.encounter:,}, {first.message}."
-    return f"{ending} without reaching its goal; the audit found no fault up to there."
+    return f"{ending} with something unsettled; the audit found no fault up to there."
 
 
 def setup_rows(result: Result) -> list[tuple[str, str]]:
@@ -69,6 +75,8 @@ def outcome_rows(result: Result) -> list[tuple[str, str]]:
         share = result.omissions / result.encounters
         omissions += f" ({share:.1%} of encounters), {result.leader_omissions:,} at the leader"
     simulated = f"{plural(result.simulated, 'interaction')}, {result.changes:,} changing a state"
+    if result.debts:
+        simulated += f" ({result.debts:,} of those half done)"
     if result.simulated:
         simulated += f"; {result.encounters / result.simulated:,.1f} encounters each"
     rows = [("Encounters", f"{result.encounters:,} ({time})"), ("Omissions", omissions)]
@@ -119,7 +127,7 @@ def simulator_title(plan: Plan) -> str:
 def adversary_title(adversary: Adversary | None) -> str:
     if adversary is None:
         return "none"
-    parts = [adversary.kind, f"rate {adversary.base_rate:g}"]
+    parts = [f"{adversary.kind} ({_ADVERSARIES[adversary.kind]})", f"rate {adversary.base_rate:g}"]
     for key in ("until", "budget", "leader_budget", "target", "sides"):
         if (value := getattr(adversary, key)) not in (None, "any"):
             parts.append(f"{key.replace('_', ' ')} {value}")

@@ -1,7 +1,7 @@
 """What a run is held to: the scenario's `[expect]`, and a bundled protocol's own checks."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
 
 from popemu.agents.events import State, text_of
@@ -19,10 +19,23 @@ class Checks:
     # Judged only if it has settled: a protocol promises nothing about an arbitrary moment.
     once_settled: list[Condition]
     moves: dict[str, Callable[[str, str], bool]]
+    # The states that `[expect]` names, where the protocol discovers its own and so nothing could
+    # be checked beforehand; and whether it takes `n` for the number of agents.
+    unconfirmed: list[str]
+    counts_agents: bool
 
-    @property
-    def conditions(self) -> list[Condition]:
-        return [*self.always, *self.at_goal, *self.once_settled]
+    def warnings(self, seen: Iterable[State]) -> list[str]:
+        texts = set(map(text_of, seen)) if self.unconfirmed else set()
+        never = ", ".join(name for name in self.unconfirmed if name not in texts)
+        return [f"[expect] counts states that no agent was ever in: {never}"] if never else []
+
+    def doubts(self, seen: Container[State]) -> list[str]:
+        if self.counts_agents and "n" in seen:
+            return [
+                "[expect] took n for the number of agents, but it is a state too; "
+                'write count("n"), or the number'
+            ]
+        return []
 
 
 def build_checks(
@@ -45,9 +58,13 @@ def build_checks(
         return [parse_condition(text, label, len(states), label) for label, text in claims.items()]
 
     claims = sourced.bundled.claims(start) if sourced.bundled else Claims({}, {})
+    always, at_goal = theirs(expect.always, "always"), theirs(expect.finally_, "finally")
+    unchecked = [*always, *at_goal] if open_ended else []
     return Checks(
-        always=[*theirs(expect.always, "always"), *own(claims.always)],
-        at_goal=theirs(expect.finally_, "finally"),
+        always=[*always, *own(claims.always)],
+        at_goal=at_goal,
         once_settled=own(claims.eventually),
         moves=sourced.bundled.moves if sourced.bundled else {},
+        unconfirmed=list(dict.fromkeys(name for check in unchecked for name in check.states)),
+        counts_agents=any(check != parse_condition(check.text, "", None) for check in unchecked),
     )

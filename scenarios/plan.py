@@ -54,8 +54,6 @@ class Plan:
     warnings: list[str]
     # The user's files that it was built from, each group with its main file first.
     files: list[list[Path]]
-    # Whether the protocol discovers its states as the run goes.
-    open_ended: bool
     recorded: Recorded | None = None
 
     @property
@@ -159,7 +157,7 @@ def make_plan(scenario: Scenario, recorded: Recorded | None = None) -> Plan:
     )
     checks = build_checks(scenario.expect, sourced, states, open_ended)
     files = [group for group in (*files, sourced.files, code) if group]
-    return Plan(scenario, system, ground, checks, warnings, files, open_ended, recorded)
+    return Plan(scenario, system, ground, checks, warnings, files, recorded)
 
 
 def _initial_states(

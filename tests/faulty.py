@@ -2,6 +2,7 @@
 
 import os
 import time
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from popemu import REACTOR, STARTER, Half, Read, Simulator
@@ -27,7 +28,7 @@ class Plain(Simulator):
     def read(self, me, event):
         return self.take(me, event.role, event.partner.q)
 
-    def take(self, me, role, partner, draw=0):
+    def take(self, me, role, partner, draw=None):
         half = self.protocol.half(role, me.q, partner, draw)
         return me._replace(q=half.after), half
 
@@ -52,11 +53,6 @@ class Stale(Plain):
 class Invents(Plain):
     def read(self, me, event):
         return self.take(me, event.role, "p")
-
-
-class InventsHarmlessly(Plain):
-    def read(self, me, event):
-        return self.take(me, event.role, "ghost")
 
 
 class WrongDelta(Plain):
@@ -150,3 +146,39 @@ class Hangs(Breaks):
 class Dies(Breaks):
     def go_wrong(self):
         os._exit(9)
+
+
+class KeepsItsCoin(Plain):
+    """Correct for two agents in TW: it draws with the coin of their previous encounter."""
+
+    def read(self, me, event):
+        if me.memory is None:
+            return me._replace(memory=event.coin), None
+        pair = (me.q, event.partner.q)[:: -1 if event.role else 1]
+        return self.take(me, event.role, event.partner.q, self.protocol.draw(*pair, me.memory))
+
+
+class AlwaysTheLastDraw(Plain):
+    def read(self, me, event):
+        pair = (me.q, event.partner.q)[:: -1 if event.role else 1]
+        return self.take(me, event.role, event.partner.q, self.protocol.draw(*pair, 2**32 - 1))
+
+
+class Counts(Plain):
+    """Remembers something outside its local state."""
+
+    reads = 0
+
+    def read(self, me, event):
+        self.reads += 1
+        return super().read(me._replace(memory=self.reads), event)
+
+
+@dataclass(unsafe_hash=True)
+class Loose:
+    q: str
+
+
+class Mutable(Plain):
+    def initial(self, q, leader, uid):
+        return Loose(q)

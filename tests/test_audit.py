@@ -19,7 +19,6 @@ from popemu.network.inline import InlineEngine
         (faulty.Twice, {"p": 2, "c": 2}, "wrong-transition"),
         (faulty.Stale, {"p": 1, "c": 5}, "unmatched"),
         (faulty.Invents, {"c": 3}, "unmatched"),
-        (faulty.InventsHarmlessly, {"c": 3}, "unmatched"),
         (faulty.WrongDelta, {"c": 3}, "wrong-transition"),
         (faulty.NoHalf, {"p": 2, "c": 2}, "wrong-transition"),
         (faulty.SameName, {"c": 3}, "duplicate-name"),
@@ -211,3 +210,34 @@ def test_nothing_happening_ends_cleanly():
 @pytest.mark.parametrize(("model", "rate"), [("I1", 0), ("IT", 0.5)])
 def test_an_adversary_that_never_fired_gets_a_warning(model, rate):
     assert "never fired" in inline(scenario(model, adversary={"rate": rate})).warnings[0]
+
+
+@pytest.mark.parametrize("engine", ["inline", "processes", "compiled"])
+def test_progress_is_checked_however_the_run_ends(engine):
+    section, stop = {"name": "locks", "omission_bound": 0}, {"when": "limit", "max_simulated": 3}
+    scheduler = {"script": "0>1 1>0 0>2!", "then": "uniform"}
+    described = scenario("I1", section, scheduler=scheduler, stop=stop, expect={"progress": True})
+    result = popemu.run(described, engine=engine)
+    assert (result.ended, kinds(result)) == ("max_simulated", ["no-progress"])
+
+
+def test_n_is_not_silently_taken_for_the_size_when_it_is_a_state():
+    keys = {"protocol": lambda a, b: ("y", "n") if a == b == "u" else None}
+    described = scenario("TW", "direct", {"u": 4}, expect={"finally": ["n == 4", "Y == 0"]}, **keys)
+    for result in (inline(described), popemu.verify(described)):
+        assert (result.verdict, 'count("n")' in str(result)) == ("inconclusive", True)
+        assert "no agent was ever in: Y" in result.warnings[0]
+
+
+def test_a_consensus_is_not_stable_where_the_rule_raises():
+    protocol = popemu.Protocol(lambda a, b: (a + 1, b // (1 - a)), output=lambda q: True)
+    with pytest.raises(popemu.EmulationError, match="ZeroDivisionError"):
+        inline(scenario("TW", "direct", {0: 2}, protocol=protocol, stop={"when": "consensus"}))
+
+
+def test_a_simulator_is_held_to_its_contract():
+    assert "changed its own attributes" in inline(scenario("TW", faulty.Counts)).warnings[0]
+    with pytest.raises(popemu.EmulationError, match="is mutable"):
+        inline(scenario("TW", faulty.Mutable))
+    with pytest.raises(popemu.EmulationError, match="needs a draw"):
+        inline(scenario("TW", faulty.Plain, {"a": 2}, protocol=["a a -> b b : 0.5"]))

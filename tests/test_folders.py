@@ -222,3 +222,14 @@ def test_a_sweep_of_format_1_always_opens_and_resumes():
     rows.write_text("".join(rows.read_text().splitlines(True)[:-2]))
     assert popemu.resume("sweep").verdict == "ok"
     assert Path("sweep/results.csv").read_text() == table
+
+
+def test_replaying_an_unfinished_run_does_not_take_its_end_for_the_goal():
+    inline(
+        popemu.load("pairing-i1", {"stop": limit(5000), "expect.finally": ["cs == 3"]}), out="run"
+    )
+    TRACE.write_bytes(TRACE.read_bytes()[:700])
+    Path("run/result.json").unlink()
+    assert (
+        popemu.replay("run", out="again").verdict == popemu.audit("again").verdict == "inconclusive"
+    )

@@ -194,3 +194,34 @@ def test_hunt_does_not_shrink_a_wrong_finally_into_nothing():
     described = scenario("I1", "ids", {"p": 2, "c": 4}, expect={"finally": ["cs == 3"]})
     finding = popemu.hunt(described, runs=50, seconds=600)
     assert (kinds(finding), finding.run.agents, finding.run.counts["cs"]) == (["expectation"], 6, 2)
+
+
+def test_a_violation_at_the_very_start_is_found():
+    keys = {"protocol": ["l l -> l f"], "expect": {"always": ["l <= 1"]}}
+    finding = popemu.verify(scenario("TW", "direct", {"l": 2}, **keys))
+    assert (kinds(finding), finding.steps) == (["expectation"], 0)
+
+
+@pytest.mark.parametrize("rules", [["a a -> a b"], ["a a -> b b", "b b -> a a"]])
+def test_a_consensus_that_never_comes_or_never_lasts_is_found(rules):
+    described = scenario("TW", "direct", {"a": 2}, protocol=rules, stop={"when": "consensus"})
+    assert "can fail consensus forever" in str(popemu.verify(described))
+    assert kinds(popemu.hunt(described, runs=3)) == ["expectation"] * (len(rules) == 1)
+
+
+def test_a_coin_that_is_kept_for_later_is_explored():
+    keys = {"protocol": ["a a -> win win : 0.5", "a a -> lose lose : 0.5"]}
+    described = scenario(
+        "TW", faulty.KeepsItsCoin, {"a": 2}, expect={"always": ["lose == 0"]}, **keys
+    )
+    assert kinds(popemu.verify(described)) == ["expectation"]
+
+
+def test_an_outcome_that_is_never_carried_out_is_a_stall():
+    described = scenario("TW", faulty.AlwaysTheLastDraw, {"a": 2}, protocol=["a a -> b b : 0.5"])
+    assert "(a, a) -> (b, b) always applies" in popemu.verify(described).violations[0].message
+
+
+def test_verify_refuses_a_step_that_is_not_a_function():
+    with pytest.raises(popemu.EmulationError, match="its arguments alone"):
+        popemu.verify(scenario("TW", faulty.Counts))

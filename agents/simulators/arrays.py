@@ -5,6 +5,8 @@ agents read the same value only if an omission kept the leader from counting on,
 names would take L+1 omissions.
 """
 
+from typing import Any
+
 from popemu.agents.events import Event, Read, State
 from popemu.agents.handshake import Agent, Naming
 
@@ -37,6 +39,9 @@ class Arrays(Naming):
                 return me._replace(name=readings, naming=())
             return me._replace(naming=readings)
         return me
+
+    def naming_variables(self, me: Agent) -> dict[str, Any]:
+        return {"next_id": me.naming} if _leads(me) else {"readings": me.naming or None}
 
 
 def _leads(agent: Agent) -> bool:

@@ -4,7 +4,7 @@ Invariant: whenever an agent reads the leader as its starter, the leader senses 
 counts on. So no two agents see the same `next_id`, which is the leader's `naming`.
 """
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from popemu.agents.events import Event, Read, State
 from popemu.agents.handshake import Agent, Naming
@@ -30,6 +30,9 @@ class Counter(Naming):
         elif type(event) is Read and me.name is None and event.partner.name == LEADER:
             return me._replace(name=event.partner.naming)
         return me
+
+    def naming_variables(self, me: Agent) -> dict[str, Any]:
+        return {"next_id": me.naming}
 
     def successor(self, next_id: int) -> int:
         return next_id + 1

@@ -6,7 +6,7 @@ shown that it took the name, or has acknowledged that it did not need it. An omi
 entry for good, so L of them leave one to work with.
 """
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from popemu.agents.events import Event, Read, State
 from popemu.agents.handshake import Agent, Naming
@@ -42,6 +42,11 @@ class Locks(Naming):
             heeded = starter.name is not None or self.heeds_unnamed
             return _unlock(me, starter) if heeded else me
         return _take(me, starter) if starter.name == LEADER else me
+
+    def naming_variables(self, me: Agent) -> dict[str, Any]:
+        if me.name == LEADER:
+            return dict(zip(("next_ids", "locked", "waiting"), me.naming, strict=True))
+        return {"redundant": me.naming}
 
 
 class LocksAsPrinted(Locks):

@@ -80,9 +80,6 @@ class ProcessEngine(Engine):
             raise AgentFailure(agent, encounter, cause, flow.commits())
         return flow.commits()
 
-    def local_states(self) -> list[Any]:
-        return self._locals
-
     def close(self) -> None:
         router, self._router = self._router, None
         is_remote = not self._host.starts_agents

@@ -11,7 +11,7 @@ import numpy as np
 from popemu.agents.events import Half, State, text_of
 from popemu.agents.simulator import Name
 from popemu.auditing.expectations import first_failure
-from popemu.auditing.halves import counterpart, describe_half, fault_in
+from popemu.auditing.halves import counterpart, fault_in
 from popemu.auditing.history import History
 from popemu.auditing.matching import Matcher, Rematcher
 from popemu.auditing.rematching import GaveUp, Move
@@ -21,7 +21,6 @@ from popemu.auditing.violation import (
     DUPLICATE_NAME,
     EXPECTATION,
     RENAMED,
-    UNMATCHED,
     WRONG_TRANSITION,
     Violation,
 )
@@ -153,9 +152,6 @@ class Auditor:
             self._force(now, agent, state)
         elif state != old:
             self._place(Move(now, agent, physical, half, other))
-        elif half.partner not in self.seen:
-            message = f"agent {agent} took {describe_half(half)}, a state that no agent has had"
-            self.report(UNMATCHED, now, (agent, physical), message)
 
     def _counterpart(self, half: Half) -> Half | None:
         other = self._counterparts.get(half)

@@ -1,9 +1,11 @@
 """Judging conditions on counts."""
 
+import json
 from collections.abc import Iterable, Mapping
 
 from popemu.agents.events import State, text_of
-from popemu.scenarios.expressions import Condition
+from popemu.agents.protocol import Protocol
+from popemu.scenarios.expressions import Condition, parse_condition
 
 
 def first_failure(
@@ -25,3 +27,13 @@ def first_failure(
             read = ", ".join(f"{name} = {count_of(name)}" for name in shown[:8])
             return condition, f"{condition} does not hold" + (f": {read}" if read else "")
     return None
+
+
+def consensus_like(
+    counts: Mapping[State, int], protocol: Protocol, states: Iterable[State]
+) -> Condition:
+    """That all agents have the output of the largest group in `counts`."""
+    wanted = protocol.output(max(counts, key=counts.__getitem__))
+    names = {text_of(q) for q in states if wanted is not None and protocol.output(q) == wanted}
+    total = " + ".join(f"count({json.dumps(name, ensure_ascii=False)})" for name in sorted(names))
+    return parse_condition(f"{total or 0} == {sum(counts.values())}", "", None, "consensus")

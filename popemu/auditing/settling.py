@@ -1,6 +1,7 @@
 """Whether a run has come to rest: silence, and consensus that cannot be lost again."""
 
 from collections.abc import Collection, Iterable, Mapping
+from itertools import product
 
 from popemu.agents.errors import RuleError
 from popemu.agents.events import State
@@ -44,7 +45,12 @@ class Settling:
             if len(self._stable) > 10_000:
                 self._stable.clear()
             closure = self._protocol.closure(states, MAX_CLOSURE)
-            self._stable[key] = closure is not None and self.agreement(closure) is not None
+            self._stable[key] = (
+                closure is not None
+                and self.agreement(closure) is not None
+                # Where the rule raises, nobody knows what comes next.
+                and all(pair in self._protocol.known for pair in product(closure, repeat=2))
+            )
         return self._stable[key]
 
     def _changes(self, pair: Pair) -> bool:

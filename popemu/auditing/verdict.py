@@ -37,11 +37,12 @@ def conclude(auditor: Auditor) -> Judgement:
         if plan.checks.once_settled and auditor.is_silent:
             auditor.expect(plan.checks.once_settled, now, ())
     warnings = [*plan.warnings, *_warnings(auditor)]
+    doubts = [*auditor.doubts, *plan.checks.doubts(auditor.seen)]
     if auditor.violations:
-        return Judgement(VIOLATED, [], warnings)
+        return Judgement(VIOLATED, [], warnings + doubts)
     if reached:
-        return Judgement(INCONCLUSIVE if auditor.doubts else OK, auditor.doubts, warnings)
-    return Judgement(INCONCLUSIVE, [*_unsettled(auditor), *auditor.doubts], warnings)
+        return Judgement(INCONCLUSIVE if doubts else OK, doubts, warnings)
+    return Judgement(INCONCLUSIVE, _unsettled(auditor) + doubts, warnings)
 
 
 def _reached_goal(auditor: Auditor) -> bool:
@@ -106,9 +107,9 @@ def _warnings(auditor: Auditor) -> list[str]:
         )
     if auditor.ended in _LIMITS and not tally.starter_halves + tally.reactor_halves:
         found.append("no interaction was simulated, so the audit had nothing to check")
-    if plan.open_ended:
-        seen = set(map(text_of, auditor.seen))
-        named = dict.fromkeys(name for check in plan.checks.conditions for name in check.states)
-        if never := [name for name in named if name not in seen]:
-            found.append(f"[expect] counts states that no agent was ever in: {', '.join(never)}")
-    return found
+    if plan.system.has_shared_memory:
+        found.append(
+            f"{plan.simulator_name} changed its own attributes, which real agents do not share; "
+            "keep all that an agent remembers in its local state"
+        )
+    return found + plan.checks.warnings(auditor.seen)

@@ -5,7 +5,6 @@ does on any engine. Otherwise they also screen, and Python sees one checkpoint n
 """
 
 import time
-from typing import Any
 
 import numpy as np
 
@@ -37,7 +36,11 @@ class CompiledExecution(Execution):
     engine: KernelEngine
 
     def __init__(self, plan: Plan) -> None:
-        _refuse_what_needs_states(plan)
+        if plan.scenario.adversary is not None and plan.scenario.adversary.kind == "adaptive":
+            raise InputError(
+                "adversary.kind = 'adaptive' inspects the agents' states, which the compiled "
+                "engine cannot offer; use --engine inline"
+            )
         self._schedule = plan.schedule()
         super().__init__(plan, KernelEngine(plan.system), self._schedule.draw)
         # While this is set, it has the audit's state, and the auditor only the tally and history.
@@ -157,17 +160,3 @@ class CompiledExecution(Execution):
         settling, counts = self.auditor.settling, present(audit.counts.tolist(), self.engine.states)
         is_silent = not audit.counters[0]["debts"] and settling.active_pair(counts) is None
         return is_silent or settling.is_stable(counts)
-
-
-def _refuse_what_needs_states(plan: Plan) -> None:
-    adversary: Any = plan.scenario.adversary
-    if adversary is not None and adversary.kind == "adaptive":
-        given = "adversary.kind = 'adaptive'"
-    elif plan.scenario.expect.progress:
-        given = "expect.progress = true"
-    else:
-        return
-    raise InputError(
-        f"{given} inspects the agents' states, which the compiled engine cannot offer; "
-        "use --engine inline"
-    )

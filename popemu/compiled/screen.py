@@ -59,7 +59,7 @@ def accepts(screen: Screen, delta: Delta, now: int, agent: int, physical: int, h
     if (me.q != half.before) | (delta.results[at(row), at(role)] != half.after):
         return False
     if half.after == half.before:
-        return bool(screen.seen[at(half.partner)])
+        return True
     if not _may_change(screen, now, agent, half.before, half.after):
         return False
     counters = screen.counters[0]

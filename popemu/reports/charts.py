@@ -20,7 +20,7 @@ from popemu.sweeps.statistics import Estimate
 # Okabe and Ito's palette, which survives colour blindness. Dashes tell the lines apart too.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#444444")
 DASHES: tuple[tuple[float, ...], ...] = ((), (4, 1.5), (1, 1.5), (6, 1.5, 1, 1.5))
-_STYLE: Any = {
+STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "popemu",
     "text.parse_math": False,
@@ -80,7 +80,7 @@ def _counts(result: Result) -> Chart:
         for index, (state, counts) in enumerate(series.items()):
             legend.append(_line(axes, times, counts, index, state, drawstyle="steps-post"))
         legend += _shade_faults(axes, result)
-        svg = _svg(axes, result)
+        svg = _svg(axes, result.encounters)
     about = "How many agents are in each state, in the two-way run that the audit built."
     return Chart("States over time", about, svg, legend)
 
@@ -91,7 +91,8 @@ def _naming(result: Result) -> Chart:
         _line(axes, times, named, 0, "", drawstyle="steps-post")
         legend = _shade_faults(axes, result)
         axes.set_ylim(top=result.agents * 1.05)
-        svg = _svg(axes, result)
+        # Naming may be over in the first hundredth of a run.
+        svg = _svg(axes, min(result.encounters, 2 * max(result.named_at or times[-1], times[1])))
     if result.named_at is None:
         ending = f"{result.agents - named[-1]:,} never got one."
     elif result.named_at:
@@ -107,7 +108,7 @@ def _cost(result: Result) -> Chart:
         times, costs = zip(*points, strict=True)
         _line(axes, times, costs, 0, "", marker="o" if len(points) < 20 else "")
         legend = _shade_faults(axes, result)
-        svg = _svg(axes, result)
+        svg = _svg(axes, result.encounters)
     about = (
         f"Encounters so far for each simulated interaction so far. It ended at {costs[-1]:,.1f}."
     )
@@ -166,20 +167,13 @@ def sweep_charts(sweep: Sweep) -> list[Chart]:
                 x = group.values.get(across, "all runs")
                 curves.setdefault(rest, []).append((x if numeric else value_text(x), estimate))
         if curves:
-            svg, legend = curve_chart(dict(list(curves.items())[:24]), across, unit)
+            with _axes(across, unit) as axes:
+                legend, svg = plot_curves(axes, dict(list(curves.items())[:24])), _svg(axes)
             about = "Means over the finished runs. Bands are 95% confidence intervals."
             if len(curves) > 24:
                 about += f" The first 24 of {len(curves)} curves; the table has all."
             charts.append(Chart(title, about, svg, [key for key in legend if key.label]))
     return charts
-
-
-def curve_chart(
-    curves: dict[str, list[tuple[Any, Estimate]]], across: str, unit: str
-) -> tuple[Markup, list[Key]]:
-    with _axes(across, unit) as axes:
-        legend = plot_curves(axes, curves)
-        return _svg(axes), legend
 
 
 def plot_curves(axes: Any, curves: dict[str, list[tuple[Any, Estimate]]]) -> list[Key]:
@@ -205,7 +199,7 @@ def plot_curves(axes: Any, curves: dict[str, list[tuple[Any, Estimate]]]) -> lis
         axes.minorticks_off()
     if is_numeric and len(ticks) <= 10:
         axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
-    if min(heights) > 0 and max(heights) > 20 * min(heights):
+    if min(heights) > 0 and max(heights) > 100 * min(heights):
         axes.set_yscale("log")
         axes.yaxis.set_minor_formatter(NullFormatter())
     else:
@@ -216,7 +210,7 @@ def plot_curves(axes: Any, curves: dict[str, list[tuple[Any, Estimate]]]) -> lis
 
 @contextmanager
 def _axes(across: str, up: str) -> Iterator[Any]:
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         axes = Figure(figsize=(5.2, 2.7), layout="constrained").add_subplot()
         axes.set(xlabel=across, ylabel=up)
         yield axes
@@ -232,9 +226,9 @@ def _line(
     return key
 
 
-def _svg(axes: Any, over: Result | None = None) -> Markup:
-    if over is not None:
-        axes.set_xlim(0, over.encounters * 1.02)
+def _svg(axes: Any, until: int | None = None) -> Markup:
+    if until is not None:
+        axes.set_xlim(0, until * 1.02)
         axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(6, integer=True))

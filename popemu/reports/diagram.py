@@ -13,6 +13,7 @@ from popemu.execution import Stretch
 from popemu.folder.playback import SavedRun
 from popemu.network.block import Block, Commit
 from popemu.network.models import Mark
+from popemu.network.system import System
 from popemu.result import Result
 from popemu.search.story import scenes, variables
 
@@ -153,7 +154,7 @@ def _tell(
             after = _outward(states[agent], names[agent])
             if number in details:
                 before, after = (
-                    {**view, **_inward(local)}
+                    {**view, **_inward(saved.plan.system, local)}
                     for view, local in zip((before, after), details[number][side], strict=True)
                 )
             entry: dict[str, Any] = {"agent": agent, "before": before, "after": after}
@@ -185,11 +186,11 @@ def _outward(state: State, name: Name | None) -> dict[str, str]:
     return view if name is None else {**view, "name": str(name)[:_MAX_TEXT]}
 
 
-def _inward(local: Any) -> dict[str, str]:
+def _inward(system: System, local: Any) -> dict[str, str]:
     dull = {"q", "state", "name"}
     return {
         key: text[:_MAX_TEXT]
-        for key, text in variables(local).items()
+        for key, text in variables(system, local).items()
         if key not in dull
         and text != "none"
         and (key, text) not in (("draw", "0"), ("waited", "0"))

@@ -119,14 +119,14 @@ class Finding:
         ]
         if self.counterexample is not None:
             rows.append(("Replay", self._command(self.counterexample)))
-        elif run.encounters <= 200:
+        elif 0 < run.encounters <= 200:
             rows.append(("Script", self.script or ""))
-        story = "\n".join(map(printable, tell(plan.system, plan.schedule().draw(run.encounters))))
-        return (
+        steps = tell(plan.system, plan.schedule().draw(run.encounters))
+        heading = (
             f"{self.verdict}: {self.violations[0].kind} in {plural(run.encounters, 'step')}, with "
             f"{run.simulator} in {run.model} and {run.agents:,} agents"
-            f"\n\n{story}\n\n{aligned(rows)}"
         )
+        return "\n\n".join(filter(None, [heading, "\n".join(map(printable, steps)), aligned(rows)]))
 
     def _command(self, path: Path = Path(COUNTEREXAMPLE)) -> str:
         is_large = self.run is not None and self.run.agents > MAX_PROCESSES

@@ -53,12 +53,12 @@ def hunt(
     given = plan_for(scenario, {"seed": seed}, watcher)
     budgets = budgets_of(given)
     open_ended = dict.fromkeys(SCHEDULE_KEYS) | {"stop": {"when": "limit"}}
-    trial = Trial(make_plan(given.scenario.replace(open_ended)))
+    trial = Trial(make_plan(given.scenario.replace(open_ended)), given.goal == "consensus")
     failure, done = None, 0
     for done in itertools.count(1):
         chance = random.Random(f"{given.ground.seed} {done}")
-        # Mostly short runs, which are cheap to shrink, and longer ones as time goes on.
-        length = 32 * given.system.n * 2 ** chance.randrange(min(done, 12))
+        # Half of the runs are short, a quarter twice as long, and so on: equal time for each scale.
+        length = 64 * given.system.n * (done & -done)
         failure = trial.play(_hostile(given, budgets, chance).draw, min(length, _LONGEST))
         spent = time.monotonic() - began
         watcher.progress(spent, seconds, f"{done:,} runs, {trial.encounters:,} encounters")
@@ -72,7 +72,7 @@ def hunt(
         finding = Finding("hunt", INCONCLUSIVE, notes)
     else:
         size = f"{len(failure.script):,} encounters among {given.system.n:,} agents"
-        run = _smallest(trial.plan, failure, budgets, watcher)
+        run = _smallest(trial, failure, budgets, watcher)
         finding = Finding("hunt", VIOLATED, [f"shrunk from {size}", f"found in {tried}"], run=run)
     return deliver(finding, time.monotonic() - began, out, report)
 
@@ -110,11 +110,11 @@ class _Among:
         return Pairs(self._agents[starters], self._agents[reactors])
 
 
-def _smallest(plan: Plan, failure: Failure, budgets: Budgets, watcher: Watcher) -> Result:
+def _smallest(trial: Trial, failure: Failure, budgets: Budgets, watcher: Watcher) -> Result:
     def show(smaller: Failure) -> None:
         watcher.progress(0, None, f"shrinking: {len(smaller.script):,} encounters")
 
-    shrinker = Shrinker(plan, failure, show)
+    shrinker = Shrinker(trial, failure, show)
     shrinker.shrink()
     # A run from which nothing can be removed may still take a detour. Few agents can be searched.
     if shrinker.plan.system.n <= _FEW_AGENTS:

@@ -12,9 +12,9 @@ from popemu.search.trials import Failure, Trial
 
 
 class Shrinker:
-    def __init__(self, plan: Plan, failure: Failure, on_step: Callable[[Failure], None]) -> None:
+    def __init__(self, trial: Trial, failure: Failure, on_step: Callable[[Failure], None]) -> None:
         self.failure = failure
-        self._trial, self._on_step = Trial(plan), on_step
+        self._trial, self._on_step = trial, on_step
 
     @property
     def plan(self) -> Plan:
@@ -56,8 +56,8 @@ class Shrinker:
         return len(self.failure.script) < length
 
     def _drop_agents(self) -> bool:
-        # The user's `finally` is about this very population.
-        if self.failure.at_end in [check.text for check in self.plan.checks.at_goal]:
+        # The user's `finally`, or their hope of a consensus, is about this very population.
+        if self.failure.at_end not in (None, *(c.text for c in self.plan.checks.once_settled)):
             return False
         n = self.plan.system.n
         active = {agent for encounter in self.failure.script for agent in encounter[:2]}
@@ -78,7 +78,9 @@ class Shrinker:
         if system.leader in gone or len(kept) < system.simulator.min_agents:
             return False
         try:
-            trial = Trial(make_plan(with_agents(self.plan.scenario, kept)))
+            trial = Trial(
+                make_plan(with_agents(self.plan.scenario, kept)), self._trial.wants_consensus
+            )
         except InputError:
             return False
         number = {agent: index for index, agent in enumerate(kept)}

@@ -20,6 +20,7 @@ from popemu.auditing.halves import counterpart, fault_in
 from popemu.network.models import Mark
 from popemu.scenarios.plan import Plan
 
+_FORESEEN_STATES = 200
 Debts: TypeAlias = list[Half | None]
 
 
@@ -56,8 +57,13 @@ class Space:
         self._marks = (Mark.CLEAN, *(plan.system.model.omissions if omissions else ()))
         self._every_witness = every_witness
         self._numbers: dict[tuple[Any, ...], int] = {}
-        self._seen = set(plan.system.states)
+        self.seen = set(plan.system.states)
         self._coins, self._entries = [0], 0
+        self.has_missed_coins = False
+        if not plan.system.simulator.is_bundled and self._protocol.needs_coins:
+            # It may keep a coin for a rule that it has yet to meet.
+            self._protocol.closure(plan.system.states, _FORESEEN_STATES)
+            self._notice_coins()
         self._expected: dict[frozenset[tuple[State, int]], bool] = {}
 
     def configuration(
@@ -78,7 +84,7 @@ class Space:
         if number is None:
             number = self._numbers[key] = len(self.cells)
             state = simulator.simulated(local)
-            self._seen.add(state)
+            self.seen.add(state)
             self.cells.append(Cell(local, is_leader, debts, state, simulator.name(local)))
         return number
 
@@ -170,20 +176,36 @@ class Space:
         outcomes: dict[tuple[Any, ...], int] = {}
         # The list grows as the steps bring new randomized rules to light.
         for coin in self._coins:
-            try:
-                (first, half), (second, other) = self._system.meet(old[0][0], old[1][0], mark, coin)
-            except Exception as error:
-                where = f"an encounter between {old[0].local} and {old[1].local} failed"
-                raise EmulationError(f"{where}: {explain(error)}") from error
+            (first, half), (second, other) = self._meet(old[0].local, old[1].local, mark, coin)
             cells = self.cell(first, *old[0][1:3]), self.cell(second, *old[1][1:3])
             outcomes.setdefault((*cells, half, other), coin)
             self._notice_coins()
         return outcomes
 
+    def _meet(self, starter: Any, reactor: Any, mark: int, coin: int) -> Any:
+        try:
+            steps = self._system.meet(starter, reactor, mark, coin)
+            # The answer is remembered, so it had better be the only one.
+            is_pure = self._system.simulator.is_bundled or all(
+                steps == self._system.meet(starter, reactor, mark, coin) for _ in range(2)
+            )
+        except Exception as error:
+            raise EmulationError(
+                f"{starter} and {reactor} could not meet: {explain(error)}"
+            ) from error
+        if not is_pure:
+            raise EmulationError(
+                f"when {starter} met {reactor}, step did not depend on its arguments alone; keep "
+                "all that an agent remembers in its local state, and take chance only from coins"
+            )
+        return steps
+
     def _notice_coins(self) -> None:
         known = self._protocol.known
         for outcomes in islice(reversed(known.values()), len(known) - self._entries):
-            self._coins += [o.bound for o in outcomes if o.bound not in (COINS, *self._coins)]
+            if new := [o.bound for o in outcomes if o.bound not in (COINS, *self._coins)]:
+                self._coins += new
+                self.has_missed_coins |= bool(self.moves) and not self._system.simulator.is_bundled
         self._entries = len(known)
 
     def _is_faulty(self, old: Cell, new: Cell, half: Half | None) -> bool:
@@ -191,7 +213,7 @@ class Space:
             return True
         if half is None:
             return new.state != old.state
-        if half.partner not in self._seen or fault_in(self._protocol, old.state, half, new.state):
+        if fault_in(self._protocol, old.state, half, new.state):
             return True
         change = text_of(old.state), text_of(new.state)
         checks = self.plan.checks.moves.values()

@@ -7,15 +7,19 @@ taken their half of one rule, or one has and the rule leaves the other as it is.
 
 import random
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping
+from contextlib import suppress
 from itertools import permutations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from popemu.agents.errors import RuleError
 from popemu.agents.events import State
 from popemu.agents.handshake import Handshake
+from popemu.agents.protocol import Protocol, show
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.halves import counterpart
 from popemu.auditing.violation import NO_PROGRESS
+from popemu.network.inline import InlineEngine
 from popemu.network.schedulers.reach import some
 from popemu.search.space import Move, Space
 
@@ -35,17 +39,26 @@ class Outlook(NamedTuple):
     effort: int = 0
 
 
-def judge_progress(auditor: Auditor, local_states: Sequence[Any]) -> None:
+def judge_progress(auditor: Auditor) -> None:
     """`[expect] progress`, at the end of a run."""
-    if auditor.violations:
+    plan, end = auditor.plan, auditor.tally.encounters
+    if auditor.violations or auditor.ended == "undecided":
         return
-    may_relay = not auditor.plan.system.simulator.is_bundled
-    space = Space(auditor.plan, omissions=False, every_witness=may_relay)
-    outlook = look_ahead(space, space.configuration(local_states, auditor.matcher.witness.debts))
+    outlook = Outlook(False)
+    if plan.system.n <= _MAX_AGENTS:
+        # The run's own engine may have played past the end, so the local states are derived again.
+        schedule, engine = plan.schedule(), InlineEngine(plan.system)
+        while schedule.now < end:
+            engine.play(schedule.draw(min(engine.max_block, end - schedule.now)))
+        space = Space(plan, omissions=False, every_witness=not plan.system.simulator.is_bundled)
+        start = space.configuration(engine.local_states(), auditor.matcher.witness.debts)
+        outlook = look_ahead(space, start)
     if outlook.stall is not None:
-        auditor.report(NO_PROGRESS, auditor.tally.encounters, *outlook.stall)
+        auditor.report(NO_PROGRESS, end, *outlook.stall)
     elif not outlook.is_certain:
-        auditor.doubts.append("expect.progress is undecided: too many configurations can follow")
+        auditor.doubts.append(
+            "expect.progress is undecided: too many configurations can follow, or some are faulty"
+        )
 
 
 def look_ahead(space: Space, start: list[int], effort: int = EFFORT, walk: bool = True) -> Outlook:
@@ -106,12 +119,14 @@ class _Goals:
             self._unnamed = set()
         self._owing = {a for a, cell in enumerate(agents) if all(cell.debts)}
         self._pairs = set(permutations(range(len(start)), 2))
+        # The outcomes that change something, of rules that have applied in every configuration.
+        self._rules = _enabled(space.plan.protocol, space.counts(start))
         # Who has taken which side of which rule.
         self._takers: defaultdict[tuple[int, State, State], set[int]] = defaultdict(set)
 
     @property
     def are_met(self) -> bool:
-        return not (self._pairs or self._unnamed or self._owing)
+        return not (self._pairs or self._unnamed or self._owing or self._rules)
 
     def follow(self, cells: list[int], starter: int, reactor: int, move: Move) -> list[int] | None:
         space = self._space
@@ -121,6 +136,11 @@ class _Goals:
                 return None
             self._unnamed = {a for a in self._unnamed if space.cells[after[a]].name is None}
             self._owing = {a for a in self._owing if all(space.cells[after[a]].debts)}
+            if self._rules:
+                counts = space.counts(after)
+                self._rules = {
+                    (a, b, k) for a, b, k in self._rules if counts[a] and counts[b] > (a == b)
+                }
         else:
             after = cells.copy()
             after[starter], after[reactor] = move.starter, move.reactor
@@ -137,6 +157,11 @@ class _Goals:
             agents = sorted(self._owing)
             text = f"{opening} agent {some(agents)} can never finish the interaction that it is in"
             return Stall(tuple(agents), text)
+        if not self._pairs:
+            a, b, draw = min(self._rules, key=repr)
+            outcome = self._space.plan.protocol.outcomes(a, b)[draw]
+            rule = f"{show((a, b))} -> {show(outcome[:2])}"
+            return Stall((), f"{opening} the rule {rule} always applies and is never carried out")
         (starter, reactor), others = min(self._pairs), len(self._pairs) - 1
         text = f"{opening} starter {starter} and reactor {reactor} can never finish an interaction"
         return Stall(
@@ -148,9 +173,19 @@ class _Goals:
             other = half and counterpart(self._space.plan.protocol, half)
             if half is None or other is None:
                 continue
+            first, second = (other, half) if half.role else (half, other)
+            self._rules.discard((first.before, second.before, half.draw))
             self._takers[half.role, half.before, half.partner].add(agent)
             partners = self._takers[other.role, other.before, other.partner]
             if other.after == other.before:
                 states = (self._space.cells[number].state for number in cells)
                 partners = partners | {a for a, q in enumerate(states) if q == other.before}
             self._pairs -= {(a, agent) if half.role else (agent, a) for a in partners}
+
+
+def _enabled(protocol: Protocol, counts: Mapping[State, int]) -> set[tuple[State, State, int]]:
+    found = set()
+    for pair in ((a, b) for a in counts for b in counts if counts[b] > (a == b)):
+        with suppress(RuleError):  # The step that meets this pair will report it.
+            found |= {(*pair, k) for k, o in enumerate(protocol.outcomes(*pair)) if o[:2] != pair}
+    return found

@@ -1,12 +1,11 @@
 """A short run told step by step: who met, what was lost, and what changed."""
 
-import dataclasses
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from popemu.agents.events import Half, text_of
 from popemu.network.block import Block
-from popemu.network.models import CONTACT, LOSS, MARK_TEXT, NOTHING, READ, Mark, Model
+from popemu.network.models import CONTACT, LOSS, MARK_TEXT, NOTHING, READ, Mark
 from popemu.network.system import System
 
 _HEAD, _TAIL = 60, 40
@@ -43,25 +42,25 @@ def tell(system: System, block: Block) -> list[str]:
     lines = []
     for scene in scenes(system, [block]):
         if not _HEAD < scene.encounter <= len(block) - _TAIL:
-            lines += _tell_scene(scene, system.model)
+            lines += _tell_scene(scene, system)
         elif scene.encounter == _HEAD + 1:
             lines.append(f"      ... {len(block) - _HEAD - _TAIL:,} more encounters ...")
     return lines
 
 
-def _tell_scene(scene: Scene, model: Model) -> list[str]:
+def _tell_scene(scene: Scene, system: System) -> list[str]:
     starter, reactor = scene.agents
     written = f"{starter}>{reactor}{MARK_TEXT[scene.mark]}"
     experiences = [
         f"{agent} {_EXPERIENCE[fate].format(partner=partner)}"
         for agent, partner, fate in zip(
-            scene.agents, scene.agents[::-1], model.deliveries(scene.mark), strict=True
+            scene.agents, scene.agents[::-1], system.model.deliveries(scene.mark), strict=True
         )
     ]
     omission = "omission: " if scene.mark != Mark.CLEAN else ""
     lines = [f"{scene.encounter:>4}  {written:<9} {omission}{', '.join(experiences)}"]
     for agent, old, new, half in zip(*scene[1:2], *scene[3:], strict=True):
-        changes = _changes(old, new)
+        changes = _changes(variables(system, old), variables(system, new))
         if half is not None:
             role = "reactor" if half.role else "starter"
             changes.append(f"commits the {role}'s half with a partner in {text_of(half.partner)}")
@@ -70,20 +69,14 @@ def _tell_scene(scene: Scene, model: Model) -> list[str]:
     return lines
 
 
-def variables(local: Any) -> dict[str, str]:
-    """A local state's fields, as text."""
-    if dataclasses.is_dataclass(local):
-        named = {field.name: getattr(local, field.name) for field in dataclasses.fields(local)}
-    else:
-        named = local._asdict() if hasattr(local, "_asdict") else {"state": local}
-    return {name: _show(value) for name, value in named.items()}
+def variables(system: System, local: Any) -> dict[str, str]:
+    return {name: _show(value) for name, value in system.simulator.variables(local).items()}
 
 
-def _changes(old: Any, new: Any) -> list[str]:
-    before = variables(old)
+def _changes(before: dict[str, str], after: dict[str, str]) -> list[str]:
     return [
         f"{name} {before.get(name, 'none')} -> {text}"
-        for name, text in variables(new).items()
+        for name, text in after.items()
         if before.get(name) != text
     ]
 
@@ -92,8 +85,5 @@ def _show(value: Any) -> str:
     if type(value) is tuple:
         return f"({', '.join(map(_show, value))})"
     if isinstance(value, bytes):
-        try:
-            return text_of(value)
-        except (ValueError, TypeError, LookupError):
-            return repr(value)  # The simulator's own bytes, not a state.
+        return text_of(value)
     return "none" if value is None else str(value)

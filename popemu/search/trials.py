@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popemu.auditing.expectations import first_failure
+from popemu.auditing.expectations import consensus_like, first_failure
 from popemu.auditing.violation import EXPECTATION, NO_PROGRESS
 from popemu.execution import Execution
 from popemu.network.block import Block
@@ -33,8 +33,8 @@ class Failure(NamedTuple):
 class Trial:
     """The plan's goal must be "limit", so that only a violation ends a run early."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+    def __init__(self, plan: Plan, wants_consensus: bool) -> None:
+        self.plan, self.wants_consensus = plan, wants_consensus
         self.encounters = 0
         self._space = Space(plan, omissions=False)
 
@@ -42,7 +42,8 @@ class Trial:
         self, draw: Callable[[int], Block], length: int, stalls: bool = True
     ) -> Failure | None:
         blocks: list[Block] = []
-        execution = Execution(self.plan, InlineEngine(self.plan.system), draw)
+        engine = InlineEngine(self.plan.system)
+        execution = Execution(self.plan, engine, draw)
         execution.on_stretch = lambda stretch: blocks.extend(filter(None, [stretch.block]))
         deque(execution.play(length), 0)
         auditor, checks = execution.auditor, self.plan.checks
@@ -52,6 +53,8 @@ class Trial:
         if auditor.ended == "undecided":
             return None
         conditions, witness = [*checks.at_goal, *checks.once_settled], auditor.matcher.witness
+        if self.wants_consensus:
+            conditions.append(consensus_like(witness.counts, self.plan.protocol, witness.counts))
         if (
             conditions
             and auditor.is_silent
@@ -61,7 +64,7 @@ class Trial:
         if stalls:
             if len(self._space.cells) > 200_000:
                 self._space = Space(self.plan, omissions=False)
-            cells = self._space.configuration(execution.engine.local_states(), witness.debts)
+            cells = self._space.configuration(engine.local_states(), witness.debts)
             effort = max(STALL_EFFORT, 4 * len(cells) ** 2)
             if look_ahead(self._space, cells, effort, walk=False).stall is not None:
                 return Failure(NO_PROGRESS, _script(blocks))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from popemu.agents.errors import InputError
 from popemu.agents.events import State
-from popemu.auditing.expectations import first_failure
+from popemu.auditing.expectations import consensus_like, first_failure
 from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
 from popemu.result import Result
 from popemu.runner import Watcher, plan_for
@@ -50,6 +50,7 @@ def verify(
         )
     search = Verification(plan, max_configurations, began + max_seconds, symmetry, _watcher)
     finding = search.run()
+    finding.warnings += loaded._warnings
     if (
         plan.scenario.scheduler.kind != "uniform"
         or plan.scenario.partitions
@@ -75,10 +76,19 @@ class Verification:
         self._plan, self._limit, self._deadline, self._symmetry = plan, limit, deadline, symmetry
         self._watcher, self._budgets = watcher or Watcher(), budgets or budgets_of(plan)
         self._doubts: dict[str, None] = {}
+        # The property that a counterexample's `finally` stands for, if it is not the user's own.
+        self._failed: str | None = None
 
     def run(self) -> Finding:
+        finding = self._judge()
+        finding.warnings += self._plan.checks.warnings(self._space.seen)
+        return finding
+
+    def _judge(self) -> Finding:
         self._start(every_witness=False)
-        found = confirm(scripted(self._plan.scenario, [])) or self._search(strict=True)
+        found = confirm(scripted(self._plan.scenario, []))
+        if found is None:
+            found = self._search(strict=True)
         if found is None and self._doubts:
             # The first choice of partner led astray, as it can when a simulator relays states.
             self._start(every_witness=True)
@@ -89,7 +99,11 @@ class Verification:
         known, covered = len(search.configurations), self._coverage()
         if found is not None:
             note = f"the shortest found among {known:,} configurations, with {covered}"
-            return Finding("verify", VIOLATED, [note], run=found, configurations=known)
+            notes = [
+                note,
+                *([f"a fair run can fail {self._failed} forever"] if self._failed else []),
+            ]
+            return Finding("verify", VIOLATED, notes, run=found, configurations=known)
         if not search.is_complete:
             depth = len(search.ancestors(search.explored)) - 1
             bound = "max_configurations" if known >= self._limit else "max_seconds"
@@ -100,12 +114,19 @@ class Verification:
                 "progress and `finally` were checked only where all that can follow had been seen",
             ]
             return Finding("verify", INCONCLUSIVE, notes, configurations=known)
+        self._doubts |= dict.fromkeys(self._plan.checks.doubts(self._space.seen))
+        if self._plan.system.has_shared_memory:
+            self._doubts["the simulator changes its own attributes, which were not searched"] = None
+        if self._space.has_missed_coins:
+            self._doubts["a randomized rule came to light too late to be tried everywhere"] = None
         if self._doubts:
             return Finding("verify", INCONCLUSIVE, list(self._doubts), configurations=known)
         notes = [
             f"all {known:,} configurations pass the audit, and progress is possible from each",
             f"this covers {covered}, and says nothing of other sizes",
         ]
+        if self._plan.protocol.needs_coins and not self._plan.system.simulator.is_bundled:
+            notes.append("coins were tried only at the values that tell a rule's outcomes apart")
         return Finding("verify", OK, notes, configurations=known)
 
     def _start(self, every_witness: bool) -> None:
@@ -159,15 +180,19 @@ class Verification:
         return self._confirmed(confirm(scripted(self._plan.scenario, script, progress=True)))
 
     def _check_finally(self, members: list[int]) -> Result | None:
-        checks, search = self._plan.checks, self._exploration
-        conditions = [*checks.at_goal, *checks.once_settled]
+        plan, search = self._plan, self._exploration
+        conditions = [*plan.checks.at_goal, *plan.checks.once_settled]
+        if plan.goal == "consensus":
+            first = self._space.counts(search.configurations[members[0]][:-1])
+            conditions.append(consensus_like(first, plan.protocol, self._space.seen))
         passed: set[frozenset[tuple[State, int]]] = set()
         for member in members if conditions else ():
             counts = self._space.counts(search.configurations[member][:-1])
             if (key := frozenset(counts.items())) in passed:
                 continue
             if failure := first_failure(conditions, counts):
-                case = scripted(self._plan.scenario, search.path_to(member)[0], [failure[0].text])
+                case = scripted(plan.scenario, search.path_to(member)[0], [failure[0].text])
+                self._failed = failure[0].label
                 return self._confirmed(confirm(case))
             passed.add(key)
         return None

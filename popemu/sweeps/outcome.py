@@ -46,7 +46,7 @@ class Sweep:
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys([*self.varied, *COLUMNS]))
+        return list(dict.fromkeys([*self.varied, *COLUMNS, "case"]))
 
     @property
     def rows(self) -> list[Row]:
@@ -54,7 +54,8 @@ class Sweep:
         return [self.row(run) for run in sorted(self.done)]
 
     def row(self, run: int) -> Row:
-        return {**self.grid.cases[run // self.grid.seeds].values, **self.done[run]}
+        case = run // self.grid.seeds
+        return {**self.grid.cases[case].values, **self.done[run], "case": case}
 
     @property
     def verdict(self) -> str:

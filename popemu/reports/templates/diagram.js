@@ -89,7 +89,7 @@
   }
 
   function drawEncounter(svg, column, index) {
-    if (index % 5 === 0) {
+    if (data.hasOthers ? index % 5 === 0 : column.encounter % (columns.length < 30 ? 2 : 5) === 0) {
       add(svg, "text", { class: "tick", x: x(index), y: 14, "text-anchor": "middle" }, column.encounter.toLocaleString("en"));
     }
     if (column.apart) return;
@@ -119,8 +119,10 @@
       const changes = [[first, one], [second, other]].some(([c, agent]) =>
         columns[c].sides.some((side) => side.agent === agent && moves(side)));
       const [x1, x2] = [x(first), x(second)];
-      const bend = Math.max((x2 - x1) / 2, 9);
-      const d = `M${x1} ${y(one)}C${x1 + bend} ${y(one)} ${x1 === x2 ? x2 + bend : x2 - bend} ${y(other)} ${x2} ${y(other)}`;
+      // It runs beneath the first lane while the interaction is open, and crosses over at the end.
+      const [from, y1, y2] = [Math.max(x1, x2 - 3 * STEP), y(one) + 6, y(other)];
+      const bend = x1 === x2 ? 10 : (x2 - from) / 2;
+      const d = `M${x1} ${y1}H${from}C${from + bend} ${y1} ${x1 === x2 ? x2 + bend : x2 - bend} ${y2} ${x2} ${y2}`;
       add(svg, "path", { class: changes ? "link" : "link still", d });
     }
     columns.forEach((column, index) => {

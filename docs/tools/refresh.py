@@ -1,0 +1,41 @@
+"""Put what the product makes into the docs: the map of results, and the README's picture."""
+
+import re
+import shutil
+import tempfile
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+import popemu
+
+DOCS = Path(__file__).parent.parent
+
+
+def write_map() -> None:
+    page, derived = DOCS / "models.md", popemu.derive_map()
+    between = re.compile(r"(?<=<!-- map -->\n).*(?=<!-- /map -->)", re.DOTALL)
+    page.write_text(between.sub(lambda _: f"\n{derived}\n\n", page.read_text()))
+
+
+def take_picture() -> None:
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        popemu.run("pairing-i1", out=folder, report=True)
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1240, "height": 1200})
+        page.goto(Path(folder, "report.html").as_uri())
+        top, bottom = (page.locator(part).bounding_box() for part in ("#symbols", ".diagram"))
+        assert top and bottom
+        height = bottom["y"] + bottom["height"] - top["y"]
+        area = {
+            "x": top["x"] - 8,
+            "y": top["y"] - 8,
+            "width": top["width"] + 16,
+            "height": height + 16,
+        }
+        page.screenshot(path=DOCS / "pictures" / "diagram.png", clip=area)
+
+
+if __name__ == "__main__":
+    write_map()
+    take_picture()

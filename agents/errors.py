@@ -29,6 +29,8 @@ def suggest(word: object, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(word).casefold(), folded, n=1, cutoff=0.6)
     if nearest:
         return f"did you mean {folded[nearest[0]]!r}?"
+    if not choices:
+        return "there is nothing to choose from"
     more = ", ..." if len(choices) > 16 else ""
     return f"choose from {', '.join(choices[:16])}{more}"
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from popemu.agents.errors import EmulationError
+from popemu.agents.events import State
 from popemu.network.block import Block, Commit
 
 
@@ -30,6 +31,10 @@ class Engine(ABC):
     @abstractmethod
     def play(self, block: Block) -> list[Commit]:
         """The block's commits in schedule order, a starter's before its reactor's."""
+
+    def survives(self, states: Sequence[State], limit: int | None) -> bool:
+        """Whether it is safe to ask δ about this pair, or these states' closure within `limit`."""
+        return True
 
     def close(self) -> None:
         return

@@ -26,7 +26,7 @@ class Execution:
     ) -> None:
         self.plan, self.engine = plan, engine
         self.draw = draw or plan.schedule().draw
-        self.auditor = Auditor(plan)
+        self.auditor = Auditor(plan, engine.survives)
         # Told of each stretch in the same breath as the audit, so that Ctrl-C cannot part them.
         self.on_stretch: Callable[[Stretch], None] = lambda stretch: None
         # Whether anyone needs the commits themselves.

@@ -127,7 +127,6 @@ def conduct(
             stopper = error
         seconds = 0.0 if started is None else time.perf_counter() - started
         with uninterrupted():
-            execution.engine.close()
             if isinstance(stopper, EmulationError):
                 log.error("emulation failed", cause=str(stopper))
             if stopper is not None and execution.torn:

@@ -3,6 +3,7 @@
 import gc
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -49,7 +50,7 @@ def parse_edges(text: str, path: Path, warnings: list[str]) -> Links:
             f"{path}, line 1: {_show(rows[0])} could be a title or an edge between two agents "
             "that appear nowhere else; put # before a title, or a blank line before an edge"
         )
-    links = _number(rows, i, j, path)
+    links = _number(rows, i, j, path, warnings)
     if set(links.people) != set(map(str, range(len(links.people)))):
         return links
     index = np.array([int(person) for person in links.people], dtype=np.int64)
@@ -68,7 +69,9 @@ def parse_contacts(text: str, path: Path, warnings: list[str]) -> Links:
     rows, (t, i, j) = _body(rows, headings, path, warnings)
     _require(rows, (t, i, j), path, "a time and two people")
     times = _times(rows, t, path)
-    return _number([rows[k] for k in sorted(range(len(rows)), key=times.__getitem__)], i, j, path)
+    return _number(
+        [rows[k] for k in sorted(range(len(rows)), key=times.__getitem__)], i, j, path, warnings
+    )
 
 
 def _body(
@@ -84,6 +87,12 @@ def _body(
         odd = [_is_odd(row, rows[k + 1 :][-20:], columns) for k, row in enumerate(rows[:_PREAMBLE])]
         start = titles = [*odd, False].index(False)
     for row in rows[:titles]:
+        people = set(row[1][-2:])
+        if len(people) == 2 and people <= {name for _, fields in rows[start:] for name in fields}:
+            raise InputError(
+                f"{path}, line {row[0]}: {_show(row)} could be a title or a damaged row; mend it, "
+                "or put # before it"
+            )
         warnings.append(f"{path}, line {row[0]}: {_show(row)} was taken for a title or a header")
     if start == len(rows):
         raise InputError(f"{path} has a header and no data")
@@ -169,7 +178,7 @@ def _instant(text: str, zoned: bool) -> float:
     return (moment if zoned else moment.replace(tzinfo=UTC)).timestamp()
 
 
-def _number(rows: list[Row], i: int, j: int, path: Path) -> Links:
+def _number(rows: list[Row], i: int, j: int, path: Path, warnings: list[str]) -> Links:
     index: dict[str, int] = {}
     ends = [index.setdefault(fields[c], len(index)) for _, fields in rows for c in (i, j)]
     first, second = np.array(ends, dtype=np.int64).reshape(-1, 2).T.copy()
@@ -178,14 +187,21 @@ def _number(rows: list[Row], i: int, j: int, path: Path) -> Links:
         raise InputError(f"{path}, line {row[0]}: {_show(row)} has an agent meet itself; remove it")
     spellings: dict[str, str] = {}
     for person in index:
-        plain = re.sub(r"^\+?0*(?=\d)|\.0*$", "", person) if _NUMBER.fullmatch(person) else person
-        if (other := spellings.setdefault(plain, person)) != person:
+        is_number = _NUMBER.fullmatch(person)
+        plain = re.sub(r"^\+?0*(?=\d)|\.0*$", "", person) if is_number else _loosely(person)
+        if (other := spellings.setdefault(plain, person)) != person and (
+            is_number or len(warnings) < 20
+        ):
             line = next(number for number, fields in rows if person in (fields[i], fields[j]))
-            raise InputError(
-                f"{path}, line {line}: {person!r} and {other!r} could be one agent or two; "
-                "spell each agent one way"
-            )
+            doubt = f"{path}, line {line}: {person!r} and {other!r} could be one agent or two"
+            if is_number:
+                raise InputError(f"{doubt}; spell each agent one way")
+            warnings.append(f"{doubt}, and were taken for two")
     return Links(list(index), first, second)
+
+
+def _loosely(person: str) -> str:
+    return unicodedata.normalize("NFKC", person).casefold().rstrip(".")
 
 
 def _show(row: Row) -> str:

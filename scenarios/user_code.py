@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from popemu.agents.errors import InputError, blame, suggest
-from popemu.scenarios.text import MIB, decode, read_bytes
+from popemu.scenarios.text import MIB, read_text
 
 # Stands in a saved scenario for an object that had no file, such as a lambda.
 IN_MEMORY = "<in memory>"
@@ -36,7 +36,7 @@ def load_object(reference: str, key: str, warnings: list[str]) -> Loaded:
     if parts is None:
         raise InputError(f"{key} = {reference!r} must be a file and a name, such as mine.py:thing")
     path, name = Path(parts[0]).absolute(), parts[1]
-    source = decode(read_bytes(path, key, 16 * MIB), path, warnings)
+    source = read_text(path, key, 16 * MIB, warnings)
     module = types.ModuleType(f"_popemu_user_{path.stem}")
     module.__file__ = str(path)
     # So that a traceback can quote the line whatever the file's encoding.

@@ -8,6 +8,7 @@ import resource
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import faulty
@@ -153,6 +154,20 @@ def test_a_failing_agent_is_named_with_its_encounter_cause_and_log(simulator, ca
         "failed",
         int(place[1]) - 1,
     )
+    assert not psutil.Process().children()
+
+
+@pytest.mark.parametrize(
+    ("deed", "cause"), [(lambda: time.sleep(1000), "hangs"), (lambda: os._exit(5), "keeps dying")]
+)
+def test_a_rule_that_hangs_or_crashes_does_not_take_the_scheduler_with_it(deed, cause):
+    described = scenario(
+        "TW", "direct", {0: 3}, protocol=lambda a, b: deed() if a == b == 1 else (1, 1)
+    )
+    with pytest.raises(
+        popemu.EmulationError, match=rf"agent \d failed at encounter \d+: it {cause}"
+    ):
+        popemu.run(described, timeout=1)
     assert not psutil.Process().children()
 
 

@@ -77,12 +77,19 @@ def test_any_layout_of_a_contact_list(head, line):
         ("1 a b\n2 c c\n", "line 2.*meet itself"),
         ("03/04/2016 a b\n04/04/2016 a c\n", "line 1.*ambiguous"),
         ("1 7 8\n2 07 9\n", "line 2.*one agent or two"),
+        ("n/a 7 8\n2 8 9\n3 7 9\n", "line 1.*a title or a damaged row"),
         ("# nothing\n", "no data"),
     ],
 )
 def test_what_is_ambiguous_is_refused_with_file_and_line(text, message):
     with pytest.raises(popemu.InputError, match=f"file.*{message}"):
         links.parse_contacts(text, HERE, [])
+
+
+def test_names_that_differ_only_in_case_get_a_warning():
+    warnings = []
+    assert len(links.parse_contacts("1 Bo al\n2 bo al\n", HERE, warnings).people) == 3
+    assert "line 2: 'bo' and 'Bo' could be one agent or two" in warnings[0]
 
 
 def test_a_title_is_not_skipped_silently():

@@ -141,7 +141,7 @@ class _Agent:
         """structlog's format without structlog, whose imports would treble an agent's memory."""
         line = json.dumps({"event": event, "agent": self._place, "pid": os.getpid(), **details})
         try:
-            print(line, file=sys.stderr, flush=True)
+            sys.stderr.write(f"{line}\n")
         except OSError:
             return
 

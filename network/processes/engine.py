@@ -11,11 +11,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from popemu.agents.errors import InputError
+from popemu.agents.events import State
 from popemu.network.block import Block, Commit
 from popemu.network.engine import AgentFailure, Engine, Logs
 from popemu.network.processes import wire
 from popemu.network.processes.dataflow import Dataflow
 from popemu.network.processes.host import Host
+from popemu.network.processes.rehearsal import Rehearsal
 from popemu.network.processes.router import Peer, Router
 from popemu.network.processes.seats import Seat, Seating
 from popemu.network.system import System
@@ -39,6 +41,7 @@ class ProcessEngine(Engine):
         self._system, self._host, self._timeout = system, host, timeout or host.timeout
         self._locals = list(system.initial_locals() if states is None else states)
         self._messages = [system.simulator.pack(local) for local in self._locals]
+        self._rehearsal = Rehearsal(system.simulator.protocol, self._timeout)
         self._router: Router | None = None
         self._flow: Dataflow | None = None
         self._failure: tuple[int, int, str] | None = None
@@ -80,7 +83,12 @@ class ProcessEngine(Engine):
             raise AgentFailure(agent, encounter, cause, flow.commits())
         return flow.commits()
 
+    def survives(self, states: Sequence[State], limit: int | None) -> bool:
+        is_code = self._system.simulator.protocol.is_code
+        return not is_code or self._rehearsal.survives(states, limit)
+
     def close(self) -> None:
+        self._rehearsal.close()
         router, self._router = self._router, None
         is_remote = not self._host.starts_agents
         try:

@@ -53,7 +53,7 @@ class LocalHost(Host):
             with Path(logs.agents or os.devnull).open("ab") as log:
                 # Its own session, so that Ctrl-C reaches only the scheduler, which tidies up.
                 self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-u", "-c", _BOOT, boot],
+                    [sys.executable, "-P", "-c", _BOOT, boot],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=log,

@@ -11,7 +11,8 @@ import shutil
 import signal
 import sys
 from contextlib import suppress
-from typing import Any
+from io import TextIOWrapper
+from typing import Any, cast
 
 import msgpack
 
@@ -28,6 +29,9 @@ def main(address: str, scratch: str) -> None:
     orders, reports = os.dup(0), os.dup(1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    # Whole lines, since all agents write to one file.
+    for stream in (sys.stdout, sys.stderr):
+        cast(TextIOWrapper, stream).reconfigure(line_buffering=True, write_through=False)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     nursery: Nursery | None = None
     pending = msgpack.Unpacker(max_buffer_size=0)

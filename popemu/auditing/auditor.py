@@ -15,7 +15,7 @@ from popemu.auditing.halves import counterpart, fault_in
 from popemu.auditing.history import History
 from popemu.auditing.matching import Matcher, Rematcher
 from popemu.auditing.rematching import GaveUp, Move
-from popemu.auditing.settling import Settling
+from popemu.auditing.settling import Guard, Settling
 from popemu.auditing.tally import Tally
 from popemu.auditing.violation import (
     DUPLICATE_NAME,
@@ -32,13 +32,13 @@ from popemu.scenarios.plan import Plan
 
 
 class Auditor:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, survives: Guard) -> None:
         self.plan = plan
         self.states = list(plan.system.states)
         self.names = list(plan.initial_names)
         self.owners: dict[Name, int] = {}
         self.tally, self.history = Tally(), History()
-        self.settling = Settling(plan.protocol)
+        self.settling = Settling(plan.protocol, survives)
         kind = Matcher if plan.system.simulator.is_bundled else Rematcher
         self.matcher = kind(self.states, self._check_always)
         # Every state that some agent has been in.

@@ -1,7 +1,8 @@
 """Whether a run has come to rest: silence, and consensus that cannot be lost again."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import product
+from typing import TypeAlias
 
 from popemu.agents.errors import RuleError
 from popemu.agents.events import State
@@ -9,11 +10,13 @@ from popemu.agents.protocol import Pair, Protocol
 
 # Past this many states, only silence shows that a consensus will last.
 MAX_CLOSURE = 200
+# See `Engine.survives`.
+Guard: TypeAlias = Callable[[Sequence[State], int | None], bool]
 
 
 class Settling:
-    def __init__(self, protocol: Protocol) -> None:
-        self._protocol = protocol
+    def __init__(self, protocol: Protocol, survives: Guard) -> None:
+        self._protocol, self._survives = protocol, survives
         # While both its states are present, there is no need to look further.
         self._active: Pair | None = None
         self._stable: dict[frozenset[State], bool] = {}
@@ -24,9 +27,14 @@ class Settling:
             first, second = self._active
             if first in counts and counts.get(second, 0) > (first == second):
                 return self._active
+        pair = self.first_active_pair(counts)
+        # A pair with no answer yet may still turn out to change nothing.
+        self._active = pair if pair in self._protocol.known else None
+        return pair
+
+    def first_active_pair(self, counts: Mapping[State, int]) -> Pair | None:
         pairs = ((a, b) for a in counts for b in counts if a != b or counts[a] > 1)
-        self._active = next(filter(self._changes, pairs), None)
-        return self._active
+        return next(filter(self._changes, pairs), None)
 
     def agreement(self, states: Iterable[State]) -> str | None:
         """The output that all these states share, if they do."""
@@ -44,7 +52,8 @@ class Settling:
         if key not in self._stable:
             if len(self._stable) > 10_000:
                 self._stable.clear()
-            closure = self._protocol.closure(states, MAX_CLOSURE)
+            is_safe = self._survives(list(states), MAX_CLOSURE)
+            closure = self._protocol.closure(states, MAX_CLOSURE) if is_safe else None
             self._stable[key] = (
                 closure is not None
                 and self.agreement(closure) is not None
@@ -54,8 +63,10 @@ class Settling:
         return self._stable[key]
 
     def _changes(self, pair: Pair) -> bool:
+        """Where the rule fails, it is not silent: the agent that meets the pair will report it."""
+        if pair not in self._protocol.known and not self._survives(pair, None):
+            return True
         try:
             return self._protocol.changes(*pair)
         except RuleError:
-            # Not silent: the agent that meets this pair will report the error.
             return True

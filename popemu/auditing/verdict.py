@@ -6,7 +6,6 @@ from popemu.agents.events import text_of
 from popemu.agents.handshake import Handshake
 from popemu.agents.protocol import Pair, show
 from popemu.auditing.auditor import Auditor
-from popemu.auditing.settling import Settling
 from popemu.auditing.violation import EXPECTATION
 from popemu.network.schedulers.reach import some
 
@@ -75,7 +74,7 @@ def _unsettled(auditor: Auditor) -> list[str]:
         if auditor.ended == "max_encounters":
             wanted = plan.scenario.stop.max_simulated
             found.append(f"only {auditor.tally.simulated:,} of {wanted:,} interactions were done")
-    elif auditor.ended != "failed" and (pair := _first_active_pair(auditor)):
+    elif auditor.ended not in _CUT_SHORT and (pair := _first_active_pair(auditor)):
         sizes = " and ".join(f"{witness.counts[q]:,} in {text_of(q)}" for q in dict.fromkeys(pair))
         found.append(f"a rule still applies to {show(pair)}, with {sizes}")
         if plan.goal == "consensus":
@@ -89,7 +88,7 @@ def _unsettled(auditor: Auditor) -> list[str]:
 def _first_active_pair(auditor: Auditor) -> Pair | None:
     """Afresh and in order, so that every engine names the same one."""
     counts = sorted(auditor.matcher.witness.counts.items(), key=lambda item: text_of(item[0]))
-    return Settling(auditor.plan.protocol).active_pair(dict(counts))
+    return auditor.settling.first_active_pair(dict(counts))
 
 
 def _warnings(auditor: Auditor) -> list[str]:

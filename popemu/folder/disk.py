@@ -1,5 +1,6 @@
 """Writing results without ever overwriting earlier ones, or leaving half a file."""
 
+import fcntl
 import itertools
 import json
 import os
@@ -8,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from popemu.agents.errors import EmulationError, InputError
 from popemu.scenarios.text import MIB, read_text
@@ -47,6 +48,17 @@ def writing(path: Path, mend: str = "") -> Iterator[None]:
         yield
     except OSError as error:
         raise EmulationError(f"{path} cannot be written: {error.strerror}{mend}") from None
+
+
+def lock(file: IO[bytes], folder: Path) -> None:
+    """Until the file is closed, keep a second writer out of its folder."""
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        file.close()
+        raise InputError(f"{folder} is being written by another popemu; let that finish") from None
+    except OSError:
+        pass  # Some network file systems have no locks.
 
 
 def write_whole(path: Path, text: str, mend: str = "") -> None:

@@ -4,7 +4,6 @@ Each CRC-32 continues the one before, so a record cannot be changed, dropped or 
 A record cut short at the end is what a killed writer leaves, and is passed over.
 """
 
-import fcntl
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import Any, NamedTuple
 import msgpack
 
 from popemu.agents.errors import InputError
+from popemu.folder.disk import lock
 
 _MAX_RECORD = 1 << 30
 
@@ -47,13 +47,7 @@ class RecordWriter:
     def __init__(self, path: Path) -> None:
         self._file = path.open("ab", buffering=0)
         self._checksum = 0
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self._file.close()
-            raise InputError(f"{path.parent} is being written by a run that is going on") from None
-        except OSError:
-            pass  # Some network file systems have no locks.
+        lock(self._file, path.parent)
 
     def cut(self, position: Position) -> None:
         self._file.truncate(position.offset)

@@ -4,7 +4,6 @@
 a spreadsheet that saves the CSV in its own way loses nothing.
 """
 
-import fcntl
 import hashlib
 import io
 import json
@@ -13,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from popemu.agents.errors import InputError
-from popemu.folder.disk import make_folder, read_json, write_json, write_whole, writing
+from popemu.folder.disk import lock, make_folder, read_json, write_json, write_whole, writing
 from popemu.folder.portable import copy_inputs, input_places, with_places
 from popemu.folder.recorder import RESULT, SWEEP
 from popemu.scenarios.files import load, write_scenario
@@ -96,13 +95,7 @@ class Journal:
         self._sweep, self._folder = sweep, folder
         self._mend = f"; make room, then run: {shell('resume', folder)}"
         self._lock = (folder / SWEEP).open("rb")
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self._lock.close()
-            raise InputError(f"{folder} is being written by a sweep that is going on") from None
-        except OSError:
-            pass  # Some network file systems have no locks.
+        lock(self._lock, folder)
         sweep.done = read_rows(folder, sweep.grid)
         write_whole(folder / ROWS, "".join(map(self._line, sweep.done)), self._mend)
         self._write_table()

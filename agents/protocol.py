@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import sys
 from bisect import bisect_right
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from enum import Enum
@@ -218,14 +219,25 @@ class Protocol:
             if self._partial and pair not in self._listed:
                 raise RuleError(f"the table of δ has no entry for {show(pair)}")
             return self._listed.get(pair)
+        dice = _dice()
         found = self._call(self._function, pair)
         # Answers are cached and worked out in several processes, so they must not vary.
-        if found != self._call(self._function, pair):
+        if found != self._call(self._function, pair) or (dice != _dice() and self._rolls(pair)):
             raise RuleError(
-                f"the rule gave two answers for {show(pair)}; to randomize, "
+                f"the rule's answer for {show(pair)} is left to chance; to randomize, "
                 "return a dict from outcomes to probabilities"
             )
         return None if found == (Outcome(*pair),) else found
+
+    def _rolls(self, pair: Pair) -> bool:
+        """Whether it is the rule that draws random numbers, and not some other thread."""
+        assert self._function is not None
+        for _ in range(5):
+            dice = _dice()
+            self._call(self._function, pair)
+            if dice == _dice():
+                return False
+        return True
 
     def _call(self, function: Callable[..., Any], pair: Pair) -> tuple[Outcome, ...]:
         try:
@@ -294,6 +306,13 @@ class Protocol:
             self.states[outcome.starter] = self.states[outcome.reactor] = None
         if len(self.states) > MAX_STATES:
             raise InputError(f"the protocol has passed the limit of {MAX_STATES:,} states")
+
+
+def _dice() -> list[object]:
+    """The states of the global random generators that are loaded."""
+    python, numpy = sys.modules.get("random"), sys.modules.get("numpy.random")
+    key, place = numpy.get_state()[1:3] if numpy else (b"", 0)
+    return [python and python.getstate(), bytes(key), place]
 
 
 def _mirrored(outcomes: tuple[Outcome, ...] | None) -> tuple[Outcome, ...] | None:

@@ -34,6 +34,7 @@ COUNT = "a whole number, 0 or more"
 POSITIVE = "a whole number, 1 or more"
 PROBABILITY = "a number from 0 to 1"
 FLAG = "true or false"
+UNKNOWN_KEY = "is not a known key"
 
 
 class KeyProblem(ValueError):
@@ -62,5 +63,5 @@ class Settings(BaseModel):
         for key, value in data.items():
             if key not in keys and key not in cls.model_fields:
                 shown = "" if isinstance(value, dict | list) else f"= {value!r} "
-                raise KeyProblem(str(key), f"{shown}is not a known key; {suggest(key, keys)}")
+                raise KeyProblem(str(key), f"{shown}{UNKNOWN_KEY}; {suggest(key, keys)}")
         return data

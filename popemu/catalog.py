@@ -1,6 +1,7 @@
 """What comes with popemu."""
 
 import inspect
+import re
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ def bundled() -> dict[str, dict[str, str]]:
     """The scenarios, protocols, simulators and schedulers, each with a line about it."""
     return {
         "scenarios": {
-            name: read_keys(file, [])["title"] for name, file in bundled_scenarios().items()
+            name: read_keys(file, []).get("title", "") for name, file in bundled_scenarios().items()
         },
         "protocols": {name: _first_line(maker) for name, maker in LIBRARY.items()},
         "simulators": {name: _first_line(kind) for name, kind in bundled_simulators().items()},
@@ -61,7 +62,8 @@ def _answer(model: Model, assumption: str) -> str:
     try:
         return choose(model, SimulatorSection(**ASSUMPTIONS[assumption]), 3)
     except Refusal as refusal:
-        return f"none (Theorem {1 if 'Theorem 1' in str(refusal) else 2})"
+        theorem = re.search(r"\(Theorem \d\)", str(refusal))
+        return f"none {theorem[0]}" if theorem else "unknown"
 
 
 def _first_line(documented: object) -> str:

@@ -35,6 +35,7 @@ class Watcher:
     on_plan: Callable[[Plan], None] | None = None
     # Work done, the most there can be if that is known, and a few words.
     on_progress: Callable[[float, float | None, str], None] | None = None
+    on_remark: Callable[[str], None] | None = None
     on_log: Callable[[str], None] | None = None
 
     def progress(self, done: float, total: float | None, note: str) -> None:

@@ -41,7 +41,9 @@ def summarize(result: Result) -> str:
     rows += [("Warning", text) for text in result.warnings]
     if result.out is not None:
         rows.append(("Results", str(result.out)))
-        if result.verdict != OK:
+        if result.ended == "interrupted":
+            rows.append(("Carry on", shell("resume", result.out)))
+        elif result.verdict != OK:
             rows.append(("Reproduce", reproduce_command(result.out)))
     return f"{result.verdict}: {printable(headline(result))}\n\n{aligned(rows)}"
 
@@ -54,7 +56,7 @@ def headline(result: Result) -> str:
     if result.verdict == VIOLATED:
         first = result.violations[0]
         return f"at encounter {first.encounter:,}, {first.message}."
-    return f"{ending} with something unsettled; the audit found no fault up to there."
+    return f"{ending}; the audit found no fault up to there, but not all is settled."
 
 
 def setup_rows(result: Result) -> list[tuple[str, str]]:
@@ -73,7 +75,9 @@ def outcome_rows(result: Result) -> list[tuple[str, str]]:
     omissions = f"{result.omissions:,}"
     if result.omissions:
         share = result.omissions / result.encounters
-        omissions += f" ({share:.1%} of encounters), {result.leader_omissions:,} at the leader"
+        omissions += f" ({share:.1%} of encounters)"
+        if result.plan.system.simulator.needs_leader:
+            omissions += f", {result.leader_omissions:,} at the leader"
     simulated = f"{plural(result.simulated, 'interaction')}, {result.changes:,} changing a state"
     if result.debts:
         simulated += f" ({result.debts:,} of those half done)"
@@ -83,7 +87,7 @@ def outcome_rows(result: Result) -> list[tuple[str, str]]:
     if result.apart:
         rows.append(("Kept apart", f"{result.apart:,} encounters, by a partition or a departure"))
     rows.append(("Simulated", simulated))
-    if result.named_at:
+    if result.named_at and result.verdict != VIOLATED:
         rows.append(("Names", f"everyone had one by encounter {result.named_at:,}"))
     largest = sorted(result.counts.items(), key=lambda item: -item[1])
     more = f", and {len(largest) - 10:,} more states" if len(largest) > 10 else ""

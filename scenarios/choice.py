@@ -32,6 +32,19 @@ def is_users(name: object) -> bool:
 
 def choose(model: Model, section: SimulatorSection, n: int) -> str:
     """What `auto` stands for."""
+    sound = [
+        name for name, kind in bundled_simulators().items() if model.name in (kind.sound_in or ())
+    ]
+    name = _by_the_paper(model, section, n) if sound else None
+    if name not in sound:
+        raise Refusal(
+            f"no simulator is proved for model = {model.name!r} under these assumptions; name one, "
+            "and set simulator.unsafe = true"
+        )
+    return name
+
+
+def _by_the_paper(model: Model, section: SimulatorSection, n: int) -> str:
     if model.name == "TW":
         return "direct"
     if section.unique_ids:

@@ -130,8 +130,8 @@ class _Reader:
                 if name == "n" and self._n is not None:
                     return Term("number", (float(self._n),))
                 return Term("count", (name,))
-            case ast.Call(ast.Name("count"), [ast.Constant(str() as name)], []):
-                return Term("count", (name,))
+            case ast.Call(ast.Name("count"), [ast.Constant(str() | int() as state)], []):
+                return Term("count", (str(state),))
             case ast.Call(ast.Name("min" | "max" as kind), [_, _, *_] as arguments, []):
                 return Term(kind, terms(*arguments))
             case ast.Call(ast.Name("abs"), [argument], []):

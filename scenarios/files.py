@@ -38,6 +38,11 @@ def load(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Sc
     """Read a scenario file or a bundled scenario, and set any dotted keys in `overrides`."""
     if isinstance(source, Scenario):
         return source.replace(overrides) if overrides else source
+    if not isinstance(source, str | Path):
+        raise InputError(
+            f"a scenario is a Scenario, a path or a bundled name, not a {type(source).__name__}; "
+            "make one with popemu.Scenario(**keys)"
+        )
     path, warnings = _find(source), list[str]()
     keys = read_keys(path, warnings)
     keys = relocate(keys, lambda file: str(path.parent / Path(file).expanduser()))
@@ -93,8 +98,9 @@ def _find(source: str | Path) -> Path:
         raise InputError(f"{source} is not a file, and holds no scenario.toml")
     if path.suffix or len(path.parts) > 1:
         raise InputError(f"the scenario {source} does not exist; `popemu init {source}` writes one")
+    known = [*bundled, *(file.name for file in Path().glob("*.toml"))]
     raise InputError(
-        f"{str(source)!r} is neither a file nor a bundled scenario; {suggest(source, bundled)}"
+        f"{str(source)!r} is neither a file nor a bundled scenario; {suggest(source, known)}"
     )
 
 

@@ -25,6 +25,10 @@ def parse_value(key: str, text: str) -> Any:
     """As TOML reads it; failing that, as text. "none" removes the key."""
     if text.lower() == "none":
         return None
+    if re.fullmatch(r"\.\d+", text):
+        text = f"0{text}"
+    elif re.fullmatch(r"\d+(, *\d+)+", text) and key.endswith("target"):
+        text = f"[{text}]"
     try:
         value = tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):

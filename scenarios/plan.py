@@ -127,6 +127,15 @@ def make_plan(scenario: Scenario, recorded: Recorded | None = None) -> Plan:
         states = _initial_states(scenario, sourced, counts, warnings)
     n = len(states)
     scenario = _settle(scenario, model, counts)
+    if recorded is None and not all(isinstance(state, str) for state in set(states)):
+        conditions = {"always": scenario.expect.always, "finally": scenario.expect.finally_}
+        scenario = scenario.replace(
+            {
+                f"expect.{key}": list(map(sourced.respell, texts))
+                for key, texts in conditions.items()
+                if texts
+            }
+        )
     _check_agents(scenario, n)
     section, leader = scenario.simulator, scenario.simulator.leader_index
 

@@ -7,7 +7,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from popemu.agents.errors import suggest
-from popemu.network.settings import COUNT, KeyProblem, Settings
+from popemu.network.schedulers import schedulers
+from popemu.network.settings import COUNT, UNKNOWN_KEY, KeyProblem, Settings
 from popemu.scenarios.text import shorten
 
 
@@ -18,22 +19,47 @@ def explain_problem(error: ValidationError, root: type[Settings], given: dict[st
         population = given["population"]
         entries = list(population.items()) if hasattr(population, "items") else population
         state = entries[location[1]][0]
-        return f"population.{state} = {shorten(problem['input'])}: must be {COUNT}"
+        hint = (
+            "; put quotes round a name that has a dot" if isinstance(problem["input"], dict) else ""
+        )
+        hint = _misplaced(str(state), root) or hint
+        return f"population.{state} = {shorten(problem['input'])}: must be {COUNT}{hint}"
     key, description, depth = _follow(root, location)
     cause = problem.get("ctx", {}).get("error")
     if isinstance(cause, KeyProblem):
+        if UNKNOWN_KEY in cause.text and (hint := _misplaced(cause.key, root)):
+            cause.text = cause.text.partition(UNKNOWN_KEY)[0] + f"{UNKNOWN_KEY} here{hint}"
         return f"{'.'.join(filter(None, (key, cause.key)))} {cause.text}"
     if isinstance(cause, ValueError):
         return f"{key}: {cause}"
     if problem["type"] == "missing" and depth == len(location):
         return f"{key} is missing; add it, as {description}"
-    value = problem["input"]
+    value = given.get("population") if key == "population" else problem["input"]
+    if not description:
+        return f"{key} = {shorten(value)}: {problem['msg']}"
     text = f"{key} = {shorten(value)}: must be {description}"
     choices = re.findall(r'"([a-z_]+)"', description)
     if problem["type"] == "literal_error" and isinstance(value, str) and choices:
         mend = suggest(value, choices)
         return f"{text}; {mend}" if mend.endswith("?") else text
     return text
+
+
+def _misplaced(key: str, root: type[Settings]) -> str:
+    """The hint for a key that another section has."""
+    if "population" not in root.model_fields:
+        return ""
+    if key in root.model_fields:
+        return f"; {key} belongs at the top of the file, before any section"
+    sections = [(name, _section_in(field.annotation)) for name, field in root.model_fields.items()]
+    sections += [("scheduler", kind) for kind in schedulers().values()]
+    homes = dict.fromkeys(
+        f"{name}.{key}"
+        for name, section in sections
+        if section
+        and key in [field.alias or known for known, field in section.model_fields.items()]
+    )
+    return f"; did you mean {' or '.join(homes)}?" if homes else ""
 
 
 def _follow(root: type[Settings], location: tuple[int | str, ...]) -> tuple[str, str, int]:
@@ -48,7 +74,7 @@ def _follow(root: type[Settings], location: tuple[int | str, ...]) -> tuple[str,
             field = next((f for name, f in fields.items() if step in (name, f.alias)), None)
             if field is None:
                 break
-            key, description = f"{key}.{step}".lstrip("."), field.description or "valid"
+            key, description = f"{key}.{step}".lstrip("."), field.description or ""
             section = _section_in(field.annotation)
         depth += 1
     return key, description, depth

@@ -1,6 +1,9 @@
 """From a scenario's `[protocol]` section to a `Protocol`."""
 
+import ast
 import inspect
+import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,11 +15,12 @@ from popemu.agents.protocol import Protocol
 from popemu.scenarios.library import LIBRARY, Bundled
 from popemu.scenarios.peregrine import parse_peregrine
 from popemu.scenarios.rules import RuleDict, parse_rule_file, parse_rules
-from popemu.scenarios.schema import ProtocolSection
+from popemu.scenarios.schema import ProtocolSection, Scenario
 from popemu.scenarios.text import MIB, read_text, shorten
 from popemu.scenarios.user_code import load_object, parse_value
 
 MAX_BYTES = 32 * MIB
+_COUNT = re.compile(r"""\bcount\(\s*("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')\s*\)""")
 
 
 @dataclass
@@ -49,10 +53,34 @@ class Sourced:
             return str(value)
         raise unknown_state(text_of(state), where, protocol)
 
+    def respell(self, condition: str) -> str:
+        """Write each `count("A(x=1,y=2)")` as popemu prints that state, or it would match none."""
+        classes = {
+            name.rpartition(".")[2]: kind for name, kind in self.protocol.codec.classes.items()
+        }
+
+        def respelt(match: re.Match[str]) -> str:
+            try:
+                value = parse_value(
+                    ast.literal_eval(match[1]), {**classes, **(self.namespace or {})}
+                )
+                text = text_of(self.protocol.encode(value))
+            except (SyntaxError, ValueError, TypeError):
+                return match[0]  # Reading the condition will say what is wrong, if anything is.
+            return (
+                match[0]
+                if isinstance(value, str)
+                else f"count({json.dumps(text, ensure_ascii=False)})"
+            )
+
+        return _COUNT.sub(respelt, condition)
+
 
 def unknown_state(text: str, where: str, protocol: Protocol) -> InputError:
     mend = suggest(text, map(text_of, protocol.states))
-    if not mend.endswith("?"):
+    if text in Scenario.model_fields:
+        mend = f"to set {text}, put it at the top of the file, before any section"
+    elif not mend.endswith("?"):
         mend += ", or list it in protocol.states if no rule mentions it"
     return InputError(f"{where}: {shorten(text)} is not a state of the protocol; {mend}")
 
@@ -109,7 +137,7 @@ def _from_file(path: Path, symmetric: bool, warnings: list[str]) -> Sourced:
     true = set(found.true or ())
     output = None if found.true is None else {state: state in true for state in found.states}
     protocol = Protocol(found.rules, output=output, name=found.title)
-    protocol.states = dict.fromkeys(found.states)
+    protocol.states = dict.fromkeys([*(found.initial or ()), *found.states])
     return Sourced(protocol, initial_states=found.initial, files=[path])
 
 

@@ -1,5 +1,6 @@
 """A scenario: everything that decides a run."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias
@@ -22,7 +23,16 @@ from popemu.network.models import MODELS
 from popemu.network.schedulers import schedulers
 from popemu.network.schedulers.base import Scheduler
 from popemu.network.schedulers.uniform import Uniform
-from popemu.network.settings import COUNT, FLAG, AnyCase, Count, Flag, KeyProblem, Settings
+from popemu.network.settings import (
+    COUNT,
+    FLAG,
+    UNKNOWN_KEY,
+    AnyCase,
+    Count,
+    Flag,
+    KeyProblem,
+    Settings,
+)
 from popemu.scenarios.overrides import PROTOCOL_SOURCES, apply_overrides
 from popemu.scenarios.problems import explain_problem
 from popemu.scenarios.text import shorten
@@ -151,7 +161,11 @@ class Scenario(Settings):
     @classmethod
     def _protocol(cls, value: Any) -> Any:
         if isinstance(value, str | list):
-            return {"name" if isinstance(value, str) else "rules": value}
+            return {
+                "name"
+                if isinstance(value, str) and not re.search("[>→]", value)
+                else "rules": value
+            }
         is_rule_dict = isinstance(value, Mapping) and any(isinstance(k, tuple) for k in value)
         if callable(value) or is_rule_dict:
             value = Protocol(value)
@@ -188,7 +202,7 @@ class Scenario(Settings):
                 k for k, other in schedulers().items() if text.split()[0] in other.model_fields
             ]
             if owners and kind not in owners:
-                text = f"{text.partition(';')[0]} of kind = {kind!r}; set kind = {owners[0]!r}"
+                text = f"{text.partition(UNKNOWN_KEY)[0]}needs kind = {owners[0]!r}, not {kind!r}"
             raise KeyProblem(*text.split(" ", 1)) from None
 
     @property

@@ -36,6 +36,9 @@ from popemu.sweeps import on_dask
         ("protocol.file=gone.json", "protocol.file .*gone.json does not exist"),
         ('expect.always=["cz <= 3"]', "'cz' is not a state"),
         ("simulator.name=lock", "did you mean 'locks'"),
+        ("adversary.size=9", "size belongs at the top of the file"),
+        ("rate=.5", "rate = 0.5 is not a known key here; did you mean adversary.rate"),
+        ("scheduler.laps=2", "scheduler.laps = 2 needs kind = 'contacts'"),
         ("seed", "must be KEY=VALUE"),
     ],
 )

@@ -9,7 +9,7 @@ import pytest
 from support import DATA, SOUND, command, inline, kinds, limit, random_scenario, scenario
 
 import popemu
-from popemu.network.models import MODELS
+from popemu.network.models import MODELS, NOTHING, READ, Model
 
 VECTORS = json.loads((DATA / "vectors.json").read_text())
 
@@ -133,6 +133,14 @@ def test_auto_follows_the_map(model, keys, n, expected):
 def test_a_refusal_names_the_theorem_and_the_way_out(model, keys, message):
     with pytest.raises(popemu.InputError, match=message):
         inline(scenario(model, keys))
+
+
+def test_a_new_model_is_one_row_and_nothing_is_claimed_for_it(monkeypatch):
+    monkeypatch.setitem(MODELS, "RO", Model("RO", "only the starter reads", (READ, NOTHING)))
+    assert set(popemu.models()["RO"]["map"].values()) == {"unknown"}
+    described = scenario("RO", "direct", {"i": 1, "s": 3}, protocol="epidemic")
+    assert popemu.run(described).digest == popemu.run(described, engine="compiled").digest
+    popemu.verify(described).check()
 
 
 @pytest.mark.parametrize("name", popemu.bundled()["scenarios"])

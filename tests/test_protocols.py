@@ -2,18 +2,20 @@
 
 import enum
 import json
+import os
 import random
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy
 import ppsim
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import inline, limit, scenario
+from support import inline, kinds, limit, scenario
 
 import popemu
 from popemu import Protocol
@@ -111,9 +113,27 @@ def test_a_rule_that_raises_is_reported_with_its_states_and_line(cli, engine):
     assert "mine.py, line 2: return a + 1, b // (2 - a)" in complaint
 
 
-def test_a_rule_that_rolls_its_own_dice_is_refused():
-    with pytest.raises(popemu.EmulationError, match="two answers"):
-        inline(scenario("TW", "direct", {0: 2}, protocol=lambda a, b: (random.random(), b)))
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda a, b: (os.urandom(8), b),
+        lambda a, b: (a + (random.random() < 1e-12), b),
+        lambda a, b: (a + (numpy.random.random() < 1e-12), b),
+    ],
+)
+def test_a_rule_that_rolls_its_own_dice_is_refused(rule):
+    with pytest.raises(popemu.EmulationError, match="left to chance"):
+        inline(scenario("TW", "direct", {0: 2}, protocol=rule))
+
+
+@pytest.mark.parametrize("spelling", ["Walker(1)", "Walker(steps = 1)", "Walker(steps=1)"])
+def test_a_condition_may_spell_a_state_in_any_way(spelling):
+    keys = {
+        "protocol": lambda a, b: (Walker(1), b),
+        "expect": {"always": [f'count("{spelling}") == 0']},
+    }
+    assert inline(scenario("TW", "direct", {Walker(): 2}, **keys), out="run").verdict == "violated"
+    assert kinds(popemu.audit("run")) == ["expectation"]
 
 
 def outcomes(protocol, a, b):

@@ -2,12 +2,13 @@
 
 import json
 import random
+import signal
 from pathlib import Path
 
 import faulty
 import networkx
 import pytest
-from support import inline, kinds, random_scenario, scenario
+from support import inline, kinds, random_scenario, scenario, start, wait_for
 
 import popemu
 from popemu.search.components import bottom_components
@@ -75,6 +76,16 @@ def test_an_infinite_space_is_inconclusive_at_a_stated_bound():
     assert "every schedule of up to" in finding.notes[1]
     with pytest.raises(AssertionError, match="max_configurations"):
         finding.check()
+
+
+def test_ctrl_c_still_says_what_was_covered():
+    search = start("verify", "pairing-i1", "--set", "size=3", "--json")
+    assert "never finish" in search.stderr.readline()
+    spent = sum(search.cpu_times()[:2])
+    wait_for(lambda: sum(search.cpu_times()[:2]) > spent + 0.5)
+    search.send_signal(signal.SIGINT)
+    assert "every schedule of up to" in json.loads(search.communicate()[0])["notes"][1]
+    assert search.returncode == 130
 
 
 def test_an_output_that_oscillates_fails_its_finally():

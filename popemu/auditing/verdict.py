@@ -1,5 +1,6 @@
 """From an ended audit to a verdict, with what was left unsettled and what deserves a warning."""
 
+from itertools import islice
 from typing import NamedTuple
 
 from popemu.agents.events import text_of
@@ -31,7 +32,8 @@ def conclude(auditor: Auditor) -> Judgement:
     reached = _reached_goal(auditor)
     if reached:
         if plan.goal == "consensus" and auditor.ended == "silent":
-            auditor.report(EXPECTATION, now, (), "the run fell silent with no consensus")
+            hint = "" if plan.protocol.has_output else " on a state (protocol.outputs is not set)"
+            auditor.report(EXPECTATION, now, (), f"the run fell silent with no consensus{hint}")
         auditor.expect(plan.checks.at_goal, now, ())
         if plan.checks.once_settled and auditor.is_silent:
             auditor.expect(plan.checks.once_settled, now, ())
@@ -106,6 +108,12 @@ def _warnings(auditor: Auditor) -> list[str]:
         )
     if auditor.ended in _LIMITS and not tally.starter_halves + tally.reactor_halves:
         found.append("no interaction was simulated, so the audit had nothing to check")
+    if auditor.ended == "silent" and not auditor.matcher.changes:
+        start = ", ".join(
+            repr(q) if isinstance(q, str) else text_of(q)
+            for q in islice(auditor.matcher.witness.counts, 8)
+        )
+        found.append(f"no rule applies to the states at the start ({start}), so nothing happened")
     if plan.system.has_shared_memory:
         found.append(
             f"{plan.simulator_name} changed its own attributes, which real agents do not share; "

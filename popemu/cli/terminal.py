@@ -71,7 +71,7 @@ def watching() -> Iterator["Watcher"]:
     from popemu.runner import Watcher
 
     if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
-        yield Watcher(_announce)
+        yield Watcher(_announce, None, say)
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
@@ -84,6 +84,7 @@ def watching() -> Iterator["Watcher"]:
             lambda done, total, note: progress.update(
                 task, completed=done, total=total, description=note
             ),
+            say,
         )
 
 

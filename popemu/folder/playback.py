@@ -16,7 +16,7 @@ from popemu.engines import fastest
 from popemu.execution import Execution
 from popemu.folder.disk import read_json
 from popemu.folder.portable import scenario_hash
-from popemu.folder.recorder import COUNTEREXAMPLE, RESULT, SCENARIO, SEARCH_RUN, TRACE
+from popemu.folder.recorder import COUNTEREXAMPLE, RESULT, SCENARIO, SEARCH_RUN, SWEEP, TRACE
 from popemu.folder.trace import MALFORMED, Trace
 from popemu.network.block import Block, Commit
 from popemu.network.engine import AgentFailure, Engine
@@ -34,7 +34,11 @@ def folder_of(path: str | Path) -> Path:
     """One of a folder's own files stands for the folder."""
     path = Path(path)
     is_own = path.name in (SCENARIO, RESULT, TRACE, COUNTEREXAMPLE)
-    return path.parent if is_own and path.is_file() else path
+    return (
+        path.parent
+        if is_own and any(path.with_name(n).is_file() for n in (RESULT, TRACE))
+        else path
+    )
 
 
 class SavedRun:
@@ -46,6 +50,8 @@ class SavedRun:
             raise InputError(
                 f"the run folder {folder} does not exist; `popemu run` prints its path"
             )
+        if (folder / SWEEP).is_file():
+            raise InputError(f"{folder} is a sweep, not one run; its rows are in results.csv")
         for name in (SCENARIO, TRACE):
             if not (folder / name).is_file():
                 raise InputError(f"{folder} is not a run folder: it has no {name}")

@@ -24,7 +24,7 @@ from popemu.scenarios.plan import Plan, Recorded
 
 VERSION = 1
 # What reading a record of the wrong shape can raise.
-MALFORMED = (LookupError, TypeError, ValueError, AttributeError)
+MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError)
 
 
 class TraceWriter:

@@ -120,6 +120,8 @@ def _smallest(trial: Trial, failure: Failure, budgets: Budgets, watcher: Watcher
     if shrinker.plan.system.n <= _FEW_AGENTS:
         search = Verification(shrinker.plan, _FEW_CONFIGURATIONS, math.inf, budgets=budgets)
         shortest = search.run().scenario
+        if search.was_interrupted:
+            raise KeyboardInterrupt
         script = getattr(shortest and shortest.scheduler, "encounters", shrinker.failure.script)
         if len(script) < len(shrinker.failure.script) and shrinker.accepts(script):
             shrinker.shrink()

@@ -165,7 +165,7 @@ class _Goals:
         (starter, reactor), others = min(self._pairs), len(self._pairs) - 1
         text = f"{opening} starter {starter} and reactor {reactor} can never finish an interaction"
         return Stall(
-            (starter, reactor), text + (f", nor can {others} more pairs" if others else "")
+            (starter, reactor), text + (f", nor can {others} of the other pairs" if others else "")
         )
 
     def _count_halves(self, cells: list[int], agents: tuple[int, int], move: Move) -> None:

@@ -8,7 +8,7 @@ from popemu.agents.events import State
 from popemu.auditing.expectations import consensus_like, first_failure
 from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
 from popemu.result import Result
-from popemu.runner import Watcher, plan_for
+from popemu.runner import Interrupted, Watcher, plan_for
 from popemu.scenarios.files import ScenarioLike, load
 from popemu.scenarios.plan import Plan
 from popemu.search.cases import budgets_of, check_out, confirm, deliver, scripted
@@ -17,6 +17,7 @@ from popemu.search.exploring import Budgets, Exploration
 from popemu.search.finding import Finding
 from popemu.search.space import Space
 from popemu.search.stalls import EFFORT, look_ahead
+from popemu.summary import plural
 
 MAX_CONFIGURATIONS = 1_000_000
 MAX_SECONDS = 120.0
@@ -48,6 +49,11 @@ def verify(
             f"population has {plan.system.n:,} agents, and verify takes at most {MAX_AGENTS}; "
             "set size = 3 or 4, or use `popemu hunt`"
         )
+    if plan.simulator_name == "counter" and _watcher and _watcher.on_remark:
+        _watcher.on_remark(
+            "counter's leader counts forever, so this search can find a fault but never finish; "
+            "locks, arrays and ids are finite"
+        )
     search = Verification(plan, max_configurations, began + max_seconds, symmetry, _watcher)
     finding = search.run()
     finding.warnings += loaded._warnings
@@ -60,7 +66,10 @@ def verify(
             "verify lets any two agents meet at any time: it ignores the scheduler, partitions "
             "and faults"
         )
-    return deliver(finding, time.monotonic() - began, out, report)
+    deliver(finding, time.monotonic() - began, out, report)
+    if search.was_interrupted:
+        raise Interrupted(finding)
+    return finding
 
 
 class Verification:
@@ -78,6 +87,7 @@ class Verification:
         self._doubts: dict[str, None] = {}
         # The property that a counterexample's `finally` stands for, if it is not the user's own.
         self._failed: str | None = None
+        self.was_interrupted = False
 
     def run(self) -> Finding:
         finding = self._judge()
@@ -86,19 +96,16 @@ class Verification:
 
     def _judge(self) -> Finding:
         self._start(every_witness=False)
-        found = confirm(scripted(self._plan.scenario, []))
-        if found is None:
-            found = self._search(strict=True)
-        if found is None and self._doubts:
-            # The first choice of partner led astray, as it can when a simulator relays states.
-            self._start(every_witness=True)
-            found = self._search(strict=False)
-        if found is None:
-            found = self._check_bottoms()
+        found = None
+        try:
+            found = self._find()
+        except KeyboardInterrupt:
+            self.was_interrupted = True
+            self._doubts["interrupted before progress was checked everywhere"] = None
         search = self._exploration
         known, covered = len(search.configurations), self._coverage()
         if found is not None:
-            note = f"the shortest found among {known:,} configurations, with {covered}"
+            note = f"the shortest found among {plural(known, 'configuration')}, with {covered}"
             notes = [
                 note,
                 *([f"a fair run can fail {self._failed} forever"] if self._failed else []),
@@ -107,11 +114,12 @@ class Verification:
         if not search.is_complete:
             depth = len(search.ancestors(search.explored)) - 1
             bound = "max_configurations" if known >= self._limit else "max_seconds"
+            bound = "Ctrl-C" if self.was_interrupted else bound
             notes = [
                 f"the search stopped at {bound} with {known:,} configurations; the space is "
                 "larger, or infinite",
                 f"every schedule of up to {depth} encounters passed the audit, with {covered}",
-                "progress and `finally` were checked only where all that can follow had been seen",
+                "progress and `finally` are unsettled",
             ]
             return Finding("verify", INCONCLUSIVE, notes, configurations=known)
         self._doubts |= dict.fromkeys(self._plan.checks.doubts(self._space.seen))
@@ -128,6 +136,16 @@ class Verification:
         if self._plan.protocol.needs_coins and not self._plan.system.simulator.is_bundled:
             notes.append("coins were tried only at the values that tell a rule's outcomes apart")
         return Finding("verify", OK, notes, configurations=known)
+
+    def _find(self) -> Result | None:
+        found = confirm(scripted(self._plan.scenario, []))
+        if found is None:
+            found = self._search(strict=True)
+        if found is None and self._doubts:
+            # The first choice of partner led astray, as it can when a simulator relays states.
+            self._start(every_witness=True)
+            found = self._search(strict=False)
+        return self._check_bottoms() if found is None else found
 
     def _start(self, every_witness: bool) -> None:
         self._plan.initial_names  # noqa: B018  # A simulator that cannot start says so here.

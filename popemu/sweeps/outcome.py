@@ -14,6 +14,7 @@ from popemu.sweeps.statistics import Estimate, estimate
 
 VERSION = 1
 _TALLIED = {OK: "finished", INCONCLUSIVE: "hit a limit", VIOLATED: VIOLATED, FAILED: FAILED}
+VERDICTS = (*_TALLIED, REFUSED)
 
 
 class Group(NamedTuple):

@@ -19,7 +19,7 @@ from popemu.scenarios.files import load, write_scenario
 from popemu.scenarios.text import MIB, read_text
 from popemu.summary import printable, shell
 from popemu.sweeps.grid import Case, Grid
-from popemu.sweeps.outcome import VERSION, Sweep, value_text, values_text
+from popemu.sweeps.outcome import VERDICTS, VERSION, Sweep, value_text, values_text
 from popemu.sweeps.rows import COLUMNS, Row
 from popemu.tables import write_csv
 
@@ -63,7 +63,7 @@ def read_sweep(folder: Path) -> tuple[Sweep, str]:
         grid, engine = Grid(cases, int(saved["seeds"]), int(saved["seed"])), str(saved["engine"])
         if len(grid) < 1:
             raise ValueError("it has no runs")
-    except (LookupError, TypeError, ValueError) as error:
+    except (LookupError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{folder / SWEEP} is damaged: {error!r}") from None
     for index, case in enumerate(cases):
         if case.refusal is None:
@@ -80,6 +80,8 @@ def read_rows(folder: Path, grid: Grid) -> dict[int, Row]:
                 row = json.loads(line)
                 if not 0 <= row["run"] < len(grid) or row["seed"] != grid.seed_of(row["run"]):
                     raise ValueError("it is not a run of this sweep")
+                if row["verdict"] not in VERDICTS:
+                    raise ValueError(f"{row['verdict']!r} is not a verdict")
                 done[row["run"]] = {column: row[column] for column in COLUMNS}
         except (LookupError, TypeError, ValueError) as error:
             # A last line with no end is what a killed sweep leaves.

@@ -110,16 +110,20 @@ def ppsim() -> Iterator[Figure]:
 
     theirs(1000, 100_000)
     for n in (1000, 100, 10**5, 10**6, 10**7):
-        scenario, target = flipping(n, 200_000_000, "TW", "direct"), 10 if n == 1000 else None
+        scenario, target = (
+            flipping(n, 200_000_000 if n < 10**6 else 50_000_000, "TW", "direct"),
+            10 if n == 1000 else None,
+        )
         yield ratio(
             f"compiled: direct in TW, {n:,} agents, against ppsim",
             lambda scenario=scenario: rate(scenario, "compiled"),  # type: ignore[misc]
             lambda n=n: theirs(n, max(10_000_000, 2 * n)),  # type: ignore[misc]
             target,
         )
-    for n in (10**8, 10**9):
+    for n in (10**8, 10**10):
         yield Figure(
-            f"ppsim alone, {n:,} agents (past popemu's limit), millions/s", theirs(n, 10**8) / 1e6
+            f"ppsim alone, {n:,} agents (past popemu's limit), millions/s",
+            theirs(n, 5 * 10**7) / 1e6,
         )
 
 

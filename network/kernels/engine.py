@@ -113,7 +113,7 @@ def _initial_rows(system: System) -> tuple[Any, Any, Any, Any]:
         offers[locks.NEXT_ID], offers[locks.WAITING] = np.arange(1, size + 1), NONE
     elif label == "arrays":
         agents["name"][leader], offers[arrays.LEADER], offers[arrays.NEXT_ID] = leader, leader, 1
-    return agents, np.zeros(n, dtype=np.int64), naming, offers
+    return agents, np.zeros(n * (layout == handshake.AGENT), dtype=np.int64), naming, offers
 
 
 @cache

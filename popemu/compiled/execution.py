@@ -45,7 +45,8 @@ class CompiledExecution(Execution):
         super().__init__(plan, KernelEngine(plan.system), self._schedule.draw)
         # While this is set, it has the audit's state, and the auditor only the tally and history.
         self._screen: Screen | None = None
-        self._size = _LEAST
+        # Each call copies every agent's row, so it must play enough encounters to repay that.
+        self._size = self._least = max(_LEAST, plan.system.n // 2)
         is_bare = (plan.system.model.name, plan.simulator_name) == ("TW", "direct")
         self._batch = batch_for(self.engine.world.delta) if is_bare else None
         self._samples = np.empty((MAX_SAMPLES + 1, 5 + len(self.engine.states)), dtype=np.int64)
@@ -76,14 +77,14 @@ class CompiledExecution(Execution):
         began, schedule = time.monotonic(), self._schedule
         if (steady := drawable(schedule)) >= _LEAST:
             self._screen_stretch(int(min(count, steady)), None)
-        elif len(block := schedule.draw(min(count, 4 * _LEAST))):
+        elif len(block := schedule.draw(min(count, 4 * self._least))):
             while (now := self.tally.encounters) < block.end and self.auditor.ended is None:
                 self._screen_stretch(block.end - now, block.after(now))
         else:
             self.auditor.ended = "schedule"
         if count == self._size:
             is_quick = time.monotonic() - began < _PACE
-            self._size = 2 * count if is_quick else max(count // 2, 1024)
+            self._size = 2 * count if is_quick else max(count // 2, 1024, self.plan.system.n // 2)
 
     @property
     def _screens(self) -> bool:

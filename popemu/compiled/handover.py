@@ -32,11 +32,13 @@ def to_screen(auditor: Auditor, engine: KernelEngine) -> Screen:
         ledger["debt"][agent] = 1 + 2 * row + debt.role
         lagging[pair[0]] += 1
     counts[[number[state] for state in witness.counts]] = list(witness.counts.values())
-    names, counters = engine.names().copy(), np.zeros(1, dtype=screen.COUNTERS)
+    # With no names to give, there is none to watch.
+    names = engine.names()[: None if 0 < auditor.named < plan.system.n else 0].copy()
+    counters = np.zeros(1, dtype=screen.COUNTERS)
     # No agent is in the last state, so the search for an active pair starts afresh.
     counters[0] = (
         *(auditor.tally.mix, auditor.matcher.changes, len(witness.debts)),
-        *(auditor.named, auditor.named_at, names.max(), size - 1, size - 1, True),
+        *(auditor.named, auditor.named_at, names.max(initial=NONE), size - 1, size - 1, True),
     )
     return Screen(
         counters,

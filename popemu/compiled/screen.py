@@ -103,7 +103,7 @@ def accepts_both(
 
 @rarely
 def accepts_name(names: Any, counters: Any, now: int, agent: int, name: int) -> bool:
-    if names[agent] != NONE:
+    if not len(names) or names[agent] != NONE:
         return False
     if name <= counters.highest_name:
         for other in range(len(names)):

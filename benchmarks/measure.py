@@ -51,8 +51,8 @@ def rate(scenario: popemu.Scenario, engine: str) -> float:
 def ratio(
     what: str, ours: Callable[[], float], theirs: Callable[[], float], at_least: float | None
 ) -> Figure:
-    """The median of three rounds. The two take turns, so a busy machine slows both."""
-    rounds = [(ours(), theirs()) for _ in range(3)]
+    """The median of five rounds. The two take turns, so a busy machine slows both."""
+    rounds = [(ours(), theirs()) for _ in range(5)]
     rates = (f"{statistics.median(side):,.0f}/s" for side in zip(*rounds, strict=True))
     return Figure(
         what, statistics.median(a / b for a, b in rounds), " against ".join(rates), at_least

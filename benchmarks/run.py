@@ -208,9 +208,15 @@ def latency() -> Iterator[Figure]:
         chance, path = random.Random(1), Path(folder, "contacts.dat")
         rows = ((20 * (k // 9), *chance.sample(range(1000, 1400), 2)) for k in range(10**6))
         path.write_text("".join("{}\t{}\t{}\n".format(*row) for row in rows))
-        keys = {"scheduler": {"kind": "contacts", "file": str(path)}, "stop.max_encounters": 0}
+        keys = {
+            "scheduler": {"kind": "contacts", "file": str(path)},
+            "stop.max_encounters": 0,
+            "stop.when": "limit",
+        }
         scenario = popemu.load("epidemic-io", {**keys, "population.s": "rest"})
-        loading = seconds_of(lambda: popemu.run(scenario, engine="inline"))
+        loading = statistics.median(
+            seconds_of(lambda: popemu.run(scenario, engine="inline")) for _ in range(3)
+        )
     yield Figure("seconds to load a million contacts", loading, at_most=5)
 
 

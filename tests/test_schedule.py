@@ -3,12 +3,14 @@
 from collections import Counter
 from pathlib import Path
 
+import networkx
 import numpy as np
 import pytest
 from support import inline, limit, scenario
 
 import popemu
 from popemu.network.models import Mark
+from popemu.network.schedulers import reach
 from popemu.scenarios.plan import make_plan
 
 CROWD = {"p": 3, "c": 6}
@@ -149,6 +151,13 @@ def test_a_sparse_graph_is_explained_before_and_after():
         "I1", "ids", {"p": 2, "c": 2}, scheduler={"kind": "graph", "file": "edges.txt"}
     )
     assert "2 separate components" in make_plan(apart).warnings[0]
+
+
+def test_components_agree_with_networkx():
+    for seed in range(40):
+        graph = networkx.gnm_random_graph(30, 1 + seed, seed=seed)
+        expected = sorted(map(len, networkx.connected_components(graph)), reverse=True)
+        assert reach._component_sizes(*np.array(graph.edges).T, 30) == expected
 
 
 def test_mobility_is_local():

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
-import numpy as np
 import simpy
 from pydantic import Field
 
 from popemu.network.schedulers.base import Ground, Links, Pairs, Source, with_roles
-from popemu.network.schedulers.reach import Sparse
+from popemu.network.schedulers.reach import Sparse, distinct_pairs
 from popemu.network.settings import POSITIVE, Positive
-from popemu.network.streams import Stream, raw, stream
+from popemu.network.streams import Integers, Stream, raw, stream
 
 
 class Contacts(Sparse):
@@ -21,10 +20,8 @@ class Contacts(Sparse):
     laps: Positive = Field(1, description=POSITIVE)
     reads: ClassVar[str | None] = "contacts"
 
-    def meetings(self, ground: Ground) -> list[tuple[int, int]]:
-        links = _links(ground)
-        distinct = np.unique(links.first * ground.n + links.second)
-        return [divmod(pair, ground.n) for pair in distinct.tolist()]
+    def meetings(self, ground: Ground) -> tuple[Integers, Integers]:
+        return distinct_pairs(_links(ground).first, _links(ground).second, ground.n)
 
     def explain_stall(self, ground: Ground, stalled: Sequence[int]) -> list[str]:
         lap = len(_links(ground).first)

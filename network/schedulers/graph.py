@@ -9,10 +9,10 @@ from pydantic import Field, model_validator
 
 from popemu.agents.errors import InputError
 from popemu.network.schedulers.base import Ground, Pairs, Source, with_roles
-from popemu.network.schedulers.reach import Sparse
+from popemu.network.schedulers.reach import Sparse, distinct_pairs
 from popemu.network.schedulers.uniform import UniformPairs
 from popemu.network.settings import Amount, AnyCase, KeyProblem
-from popemu.network.streams import Stream, below, high, raw, stream
+from popemu.network.streams import Integers, Stream, below, high, raw, stream
 
 MAX_EDGES = 10_000_000
 
@@ -36,13 +36,13 @@ class Graph(Sparse):
             )
         return self
 
-    def meetings(self, ground: Ground) -> list[tuple[int, int]]:
+    def meetings(self, ground: Ground) -> tuple[Integers, Integers]:
         import networkx
 
         n = ground.n
         if ground.links is not None:
-            edges = zip(ground.links.first.tolist(), ground.links.second.tolist(), strict=True)
-        elif self.graph == "ring":
+            return distinct_pairs(ground.links.first, ground.links.second, n)
+        if self.graph == "ring":
             edges = networkx.cycle_graph(n).edges
         elif self.graph == "star":
             hub = ground.leader or 0
@@ -53,9 +53,9 @@ class Graph(Sparse):
             grid = networkx.relabel_nodes(grid, lambda cell: cell[0] * width + cell[1])
             edges = grid.subgraph(range(n)).edges
         else:
-            return sorted(self._random_edges(ground))
-        # Sorted, so that the schedule depends neither on a file's order nor on NetworkX's.
-        return sorted({(min(edge), max(edge)) for edge in edges})
+            edges = self._random_edges(ground)
+        first, second = np.array(list(edges), dtype=np.int64).T
+        return distinct_pairs(first, second, n)
 
     def _random_edges(self, ground: Ground) -> set[tuple[int, int]]:
         """From our own stream: NetworkX does not promise one graph for one seed."""
@@ -78,8 +78,8 @@ class Graph(Sparse):
 
 
 class _Edges:
-    def __init__(self, edges: list[tuple[int, int]], seed: int) -> None:
-        self._first, self._second = np.array(edges, dtype=np.int64).T
+    def __init__(self, ends: tuple[Integers, Integers], seed: int) -> None:
+        self._first, self._second = ends
         self._words = stream(seed, Stream.PAIRS)
 
     def draw(self, count: int) -> Pairs:

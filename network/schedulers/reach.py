@@ -1,35 +1,28 @@
 """Schedulers under which some pairs never meet, and what that does to the theorems."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
+
+import numpy as np
 
 from popemu.network.schedulers.base import Ground, Scheduler
+from popemu.network.streams import Integers
 
 
 class Sparse(Scheduler):
     @abstractmethod
-    def meetings(self, ground: Ground) -> Iterable[tuple[int, int]]:
-        """The pairs that can meet."""
-
-    def network(self, ground: Ground) -> Any:
-        import networkx
-
-        graph = networkx.empty_graph(ground.n)
-        graph.add_edges_from(self.meetings(ground))
-        return graph
+    def meetings(self, ground: Ground) -> tuple[Integers, Integers]:
+        """The pairs that can meet, as `distinct_pairs` gives them."""
 
     def check(self, ground: Ground) -> list[str]:
-        import networkx
-
-        graph, warnings = self.network(ground), []
-        sizes = sorted(map(len, networkx.connected_components(graph)), reverse=True)
+        ends, warnings = self.meetings(ground), []
+        sizes = _component_sizes(*ends, ground.n)
         if len(sizes) > 1:
             warnings.append(
                 f"the agents form {len(sizes)} separate components (of {some(sizes)} agents), "
                 "which can never affect each other"
             )
-        if strangers := _strangers(graph, ground):
+        if strangers := _strangers(*ends, ground):
             warnings.append(
                 f"{len(strangers)} of the agents never meet the leader ({some(strangers)}), so "
                 "they will get no name and take no part; unique_ids = true needs no leader"
@@ -37,10 +30,10 @@ class Sparse(Scheduler):
         return warnings
 
     def explain_stall(self, ground: Ground, stalled: Sequence[int]) -> list[str]:
-        graph, reasons = self.network(ground), []
-        if cut_off := sorted(set(_strangers(graph, ground)).intersection(stalled)):
+        ends, reasons = self.meetings(ground), []
+        if cut_off := sorted(set(_strangers(*ends, ground)).intersection(stalled)):
             reasons.append(f"these agents never meet the leader: {some(cut_off)}")
-        met, pairs = graph.number_of_edges(), ground.n * (ground.n - 1) // 2
+        met, pairs = len(ends[0]), ground.n * (ground.n - 1) // 2
         if met < pairs:
             reasons.append(
                 f"only {met:,} of the {pairs:,} pairs ever meet, so a rule may be waiting for two "
@@ -49,10 +42,27 @@ class Sparse(Scheduler):
         return reasons
 
 
-def _strangers(graph: Any, ground: Ground) -> list[int]:
+def distinct_pairs(first: Integers, second: Integers, n: int) -> tuple[Integers, Integers]:
+    """Sorted, so that a schedule depends neither on a file's order nor on a library's."""
+    pairs = np.sort(np.minimum(first, second) * n + np.maximum(first, second))
+    return np.divmod(pairs[np.diff(pairs, prepend=-1) != 0], n)
+
+
+def _component_sizes(first: Integers, second: Integers, n: int) -> list[int]:
+    """By merging labels. NetworkX would take longer over a large contact list than reading it."""
+    label = np.arange(n)
+    while not np.array_equal(a := label[first], b := label[second]):
+        np.minimum.at(label, np.maximum(a, b), np.minimum(a, b))
+        while not np.array_equal(label, further := label[label]):
+            label = further
+    return sorted(filter(None, np.bincount(label).tolist()), reverse=True)
+
+
+def _strangers(first: Integers, second: Integers, ground: Ground) -> list[int]:
     if not ground.leader_names:
         return []
-    return sorted(set(graph) - set(graph[ground.leader]) - {ground.leader})
+    known = [*second[first == ground.leader].tolist(), *first[second == ground.leader].tolist()]
+    return sorted(set(range(ground.n)) - {ground.leader, *known})
 
 
 def some(numbers: Sequence[int]) -> str:

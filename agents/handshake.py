@@ -35,8 +35,9 @@ class Handshake(Simulator[Agent]):
         if type(event) is not Read or event.role is not REACTOR:
             return local, None
         me, starter = local, event.partner
-        if me.phase != FREE:
-            if starter.name != me.peer:
+        # Only a free agent has no peer.
+        if (peer := me.peer) is not None:
+            if starter.name != peer:
                 return me, None
             if starter.peer != me.name:
                 return Agent(me.q, me.name, me.naming), None

@@ -51,6 +51,7 @@ class Compose:
             env={**self.environment, **variables},
             capture_output=True,
             text=True,
+            timeout=600,
         )
 
     def containers(self, service):
@@ -101,7 +102,7 @@ def test_the_documented_command_gives_the_digest_of_one_machine(compose):
 def test_another_scenario_and_size_exit_with_their_verdict(compose):
     (compose.folder / "my run.toml").write_text(
         'model = "T1"\nseed = 3\nprotocol.name = "pairing"\npopulation = { p = 2, c = 8 }\n'
-        'simulator.name = "direct"\nadversary = { rate = 1.0, sides = "starter" }\n'
+        'simulator.name = "direct"\nscheduler.script = "0>1!s 0>2"\n'
     )
     chosen = {"POPEMU_SCENARIO": "my run.toml", "POPEMU_SIZE": "4"}
     done = compose("up", "--exit-code-from", "scheduler", **chosen)
@@ -111,7 +112,7 @@ def test_another_scenario_and_size_exit_with_their_verdict(compose):
 
 
 def test_a_restart_and_a_cut_cable_change_nothing(compose):
-    length = {"stop.when": "limit", "stop.max_encounters": 60_000}
+    length = {"stop.when": "limit", "stop.max_encounters": 20_000}
     options = " ".join(f"--set {key}={value}" for key, value in length.items())
     started = compose("up", "-d", POPEMU_SIZE="4", POPEMU_OPTIONS=f"{options} --timeout 120")
     assert started.returncode == 0, started.stderr

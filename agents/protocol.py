@@ -6,31 +6,27 @@ import sys
 from bisect import bisect_right
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from enum import Enum
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from popemu.agents.errors import InputError, RuleError, blame, suggest
-from popemu.agents.events import COINS, STARTER, Half, Role, State, text_of
+from popemu.agents.events import STARTER, Half, Role, State, text_of
+from popemu.agents.outcomes import (
+    Outcome,
+    Pair,
+    Table,
+    by_coin,
+    mirrored,
+    moves_counts,
+    show,
+    unordered,
+)
 from popemu.agents.values import Codec
 
-Pair: TypeAlias = tuple[State, State]
 Rule: TypeAlias = Mapping[Any, Any] | Callable[..., Any]
 Output: TypeAlias = Mapping[Any, Hashable] | Callable[[Any], Hashable]
 
 MAX_STATES = 1_000_000
 TRANSITION_ORDERS = ("symmetric", "asymmetric", "symmetric_enforced")
-# ppsim's allowance for probabilities that add up to 1 only on paper.
-_ROUNDING = 2**-20
-
-
-class Outcome(NamedTuple):
-    """One result of δ. A coin picks the first outcome whose `bound` exceeds it."""
-
-    starter: State
-    reactor: State
-    bound: int = COINS
-
-
-Table: TypeAlias = dict[Pair, tuple[Outcome, ...]]
 
 
 class Protocol:
@@ -192,7 +188,7 @@ class Protocol:
     def _resolve(self, pair: Pair) -> tuple[Outcome, ...]:
         found = self._own(pair)
         if found is None and self._symmetric:
-            found = _mirrored(self._own((pair[1], pair[0])))
+            found = mirrored(self._own((pair[1], pair[0])))
         if self._ppsim_order != "asymmetric":
             found = self._as_ppsim_does(pair, found)
         return found or (Outcome(*pair),)
@@ -201,12 +197,12 @@ class Protocol:
         self, pair: Pair, own: tuple[Outcome, ...] | None
     ) -> tuple[Outcome, ...] | None:
         """ppsim sees only counts, so a rule that keeps or swaps the states gives way too."""
-        if _moves_counts(pair, own) and self._ppsim_order == "symmetric":
+        if moves_counts(pair, own) and self._ppsim_order == "symmetric":
             return own
-        mirror = _mirrored(self._own((pair[1], pair[0])))
-        if not _moves_counts(pair, own):
-            return mirror if _moves_counts(pair, mirror) else own or mirror
-        if _moves_counts(pair, mirror) and _unordered(own) != _unordered(mirror):
+        mirror = mirrored(self._own((pair[1], pair[0])))
+        if not moves_counts(pair, own):
+            return mirror if moves_counts(pair, mirror) else own or mirror
+        if moves_counts(pair, mirror) and unordered(own) != unordered(mirror):
             raise RuleError(
                 f"transition_order is symmetric_enforced, but {show(pair)} and "
                 f"{show((pair[1], pair[0]))} have different outcomes"
@@ -281,24 +277,7 @@ class Protocol:
     def _distribution(self, pair: Pair, answer: object) -> tuple[Outcome, ...]:
         if not isinstance(answer, Mapping):
             return (Outcome(*self._pair(answer)),)
-        shares: dict[Pair, float] = {}
-        for states, probability in answer.items():
-            if not 0 <= probability <= 1 + _ROUNDING:
-                raise ValueError(f"the probability {probability} is outside 0 to 1")
-            if probability > 0:
-                result = self._pair(states)
-                shares[result] = shares.get(result, 0.0) + float(probability)
-        total = sum(shares.values())
-        if total > 1 + _ROUNDING:
-            raise ValueError(f"its probabilities add up to {total:g}, which is more than 1")
-        if total < 1 - 1 / COINS:
-            shares[pair] = shares.get(pair, 0.0) + 1 - total
-        outcomes, bound = [], 0
-        for left, (result, share) in zip(range(len(shares))[::-1], shares.items(), strict=True):
-            # Every outcome keeps at least one coin, so that none becomes impossible.
-            bound = min(bound + max(1, round(share * COINS)), COINS - left) if left else COINS
-            outcomes.append(Outcome(*result, bound))
-        return tuple(outcomes)
+        return by_coin(pair, [(self._pair(states), share) for states, share in answer.items()])
 
     def _notice(self, pair: Pair, outcomes: tuple[Outcome, ...]) -> None:
         self.states[pair[0]] = self.states[pair[1]] = None
@@ -313,23 +292,6 @@ def _dice() -> list[object]:
     python, numpy = sys.modules.get("random"), sys.modules.get("numpy.random")
     key, place = numpy.get_state()[1:3] if numpy else (b"", 0)
     return [python and python.getstate(), bytes(key), place]
-
-
-def _mirrored(outcomes: tuple[Outcome, ...] | None) -> tuple[Outcome, ...] | None:
-    """The same rule with the roles swapped, so that each agent still gets its own new state."""
-    return outcomes and tuple(Outcome(o.reactor, o.starter, o.bound) for o in outcomes)
-
-
-def _unordered(outcomes: tuple[Outcome, ...] | None) -> set[frozenset[State]]:
-    return {frozenset((o.starter, o.reactor)) for o in outcomes or ()}
-
-
-def _moves_counts(pair: Pair, outcomes: tuple[Outcome, ...] | None) -> bool:
-    return bool(_unordered(outcomes) - {frozenset(pair)})
-
-
-def show(pair: Pair) -> str:
-    return f"({text_of(pair[0])}, {text_of(pair[1])})"
 
 
 def _answer(value: Any) -> str | None:

@@ -57,6 +57,10 @@ class Simulator(ABC, Generic[Local]):
         """The agent's name, which must be unique and final: by default its field `name`."""
         return getattr(local, "name", None)
 
+    def awaits(self, local: Local) -> Name | None:
+        """With `only_reacts`: the name of the only starter that it heeds now, if there is one."""
+        return None
+
     def variables(self, local: Local) -> dict[str, Any]:
         """What a counterexample and a report show of a local state: by default its fields."""
         if dataclasses.is_dataclass(local):

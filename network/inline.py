@@ -24,6 +24,9 @@ class InlineEngine(Engine):
         self._reads = [Read(REACTOR, local) for local in self._locals]
         cells = [cell or (NOTHING, NOTHING) for cell in system.model.cells]
         self._only_reacts = system.simulator.only_reacts and system.simulator.is_bundled
+        if self._only_reacts:
+            self._names = list(map(system.simulator.name, self._locals))
+            self._awaited = list(map(system.simulator.awaits, self._locals))
         self._reactor_reads = np.array([cell[REACTOR] is READ for cell in cells])
         # For each mark and side: the event, or `Read` itself for one that depends on the partner.
         self._events: list[list[Any]] = [
@@ -64,7 +67,9 @@ class InlineEngine(Engine):
         return self._locals
 
     def _play_reactors(self, block: Block) -> list[Commit]:
+        """The same, without the steps that the simulator has said it would ignore."""
         step, locals_, reads = self._step, self._locals, self._reads
+        simulator, names, awaited = self._simulator, self._names, self._awaited
         rows = np.flatnonzero(self._reactor_reads[block.marks])
         coins = repeat(0) if block.coins is None else block.coins[rows].tolist()
         numbers, starters, reactors = (
@@ -77,11 +82,14 @@ class InlineEngine(Engine):
             for number, starter, reactor, coin in zip(
                 numbers, starters, reactors, coins, strict=False
             ):
+                if (name := awaited[reactor]) is not None and name != names[starter]:
+                    continue
                 old = locals_[reactor]
                 new, half = step(
                     old, Read(REACTOR, locals_[starter], coin) if coin else reads[starter]
                 )
                 if new is not old or half is not None:
+                    names[reactor], awaited[reactor] = simulator.name(new), simulator.awaits(new)
                     self._commit(commits, number, reactor, starter, new, half)
         except Exception as error:
             raise AgentFailure(reactor, number, explain(error), commits) from error

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from popemu.agents.errors import InputError
 from popemu.agents.events import COINS, text_of
-from popemu.agents.protocol import Table
+from popemu.agents.outcomes import Table
 from popemu.scenarios.text import shorten
 
 Pair = tuple[str, str]

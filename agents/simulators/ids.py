@@ -2,6 +2,7 @@
 
 from popemu.agents.events import State
 from popemu.agents.handshake import Agent, Handshake
+from popemu.agents.simulator import Name
 
 
 class Ids(Handshake):
@@ -15,3 +16,6 @@ class Ids(Handshake):
 
     def initial(self, q: State, leader: bool, uid: int | None) -> Agent:
         return Agent(q, uid)
+
+    def awaits(self, local: Agent) -> Name | None:
+        return local.peer

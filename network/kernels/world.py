@@ -6,7 +6,8 @@ import numpy as np
 
 from popemu.agents.errors import InputError
 from popemu.agents.events import COINS, State
-from popemu.agents.protocol import Outcome, Protocol
+from popemu.agents.outcomes import Outcome
+from popemu.agents.protocol import Protocol
 from popemu.network.kernels.compiling import part
 from popemu.network.models import Delivery
 

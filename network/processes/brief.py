@@ -4,7 +4,8 @@ from typing import Any
 
 from popemu.agents.errors import InputError
 from popemu.agents.events import State
-from popemu.agents.protocol import Outcome, Protocol, Table
+from popemu.agents.outcomes import Outcome, Table
+from popemu.agents.protocol import Protocol
 from popemu.agents.simulator import Simulator
 from popemu.agents.simulators import bundled_simulators
 

@@ -6,7 +6,8 @@ from typing import TypeAlias
 
 from popemu.agents.errors import RuleError
 from popemu.agents.events import State
-from popemu.agents.protocol import Pair, Protocol
+from popemu.agents.outcomes import Pair
+from popemu.agents.protocol import Protocol
 
 # Past this many states, only silence shows that a consensus will last.
 MAX_CLOSURE = 200

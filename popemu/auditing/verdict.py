@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from popemu.agents.events import text_of
 from popemu.agents.handshake import Handshake
-from popemu.agents.protocol import Pair, show
+from popemu.agents.outcomes import Pair, show
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.violation import EXPECTATION
 from popemu.network.schedulers.reach import some

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
 import typer
 
-from popemu.agents.errors import EmulationError, InputError
+import popemu
 
 if TYPE_CHECKING:
     from popemu.runner import Watcher
@@ -47,9 +47,9 @@ def guarded(as_json: bool = False) -> Iterator[None]:
     try:
         yield
         sys.stdout.flush()
-    except InputError as error:
+    except popemu.InputError as error:
         _fail(str(error), BAD_INPUT, as_json)
-    except EmulationError as error:
+    except popemu.EmulationError as error:
         _fail(str(error), FAILED, as_json)
     except KeyboardInterrupt:
         _fail("interrupted", INTERRUPTED, as_json)

@@ -12,7 +12,8 @@ from typing import Any
 
 from popemu.agents.errors import InputError
 from popemu.agents.events import Half, Role, State
-from popemu.agents.protocol import Outcome, Protocol, Table
+from popemu.agents.outcomes import Outcome, Table
+from popemu.agents.protocol import Protocol
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.tally import Tally
 from popemu.auditing.violation import NO_PROGRESS, Violation

@@ -15,7 +15,8 @@ from typing import NamedTuple
 from popemu.agents.errors import RuleError
 from popemu.agents.events import State
 from popemu.agents.handshake import Handshake
-from popemu.agents.protocol import Protocol, show
+from popemu.agents.outcomes import show
+from popemu.agents.protocol import Protocol
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.halves import counterpart
 from popemu.auditing.violation import NO_PROGRESS

@@ -96,7 +96,7 @@ def test_the_documented_command_gives_the_digest_of_one_machine(compose):
     assert compose.result["digest"] == popemu.run("pairing-i1", engine="inline").digest
     assert popemu.audit(compose.run_folder).verdict == "ok"
     assert (compose.run_folder / "result.json").stat().st_uid != 0
-    assert done.stdout.count('"event": "seated"') == 8
+    assert (done.stdout + done.stderr).count('"event": "seated"') == 8
 
 
 def test_another_scenario_and_size_exit_with_their_verdict(compose):

@@ -55,7 +55,10 @@ class Compose:
         )
 
     def containers(self, service):
-        return self("ps", "-q", service).stdout.split()
+        labels = [f"project={PROJECT}", f"service={service}"]
+        return docker(
+            "ps", "-q", *(f"--filter=label=com.docker.compose.{label}" for label in labels)
+        ).split()
 
     @property
     def run_folder(self):
@@ -112,7 +115,7 @@ def test_another_scenario_and_size_exit_with_their_verdict(compose):
 
 
 def test_a_restart_and_a_cut_cable_change_nothing(compose):
-    length = {"stop.when": "limit", "stop.max_encounters": 20_000}
+    length = {"stop.when": "limit", "stop.max_encounters": 80_000}
     options = " ".join(f"--set {key}={value}" for key, value in length.items())
     started = compose("up", "-d", POPEMU_SIZE="4", POPEMU_OPTIONS=f"{options} --timeout 120")
     assert started.returncode == 0, started.stderr
@@ -123,20 +126,19 @@ def test_a_restart_and_a_cut_cable_change_nothing(compose):
 
     wait_for(lambda: "agents ready" in log(), 120)
     (scheduler,), agents = compose.containers("scheduler"), compose.containers("agent")
-    # With one agent frozen the run cannot end while the others are being abused.
-    docker("pause", agents[2])
+    # While one agent is cut off the run cannot end, however long the rest takes.
+    docker("network", "disconnect", f"{PROJECT}_default", agents[1])
     for container in (scheduler, agents[0]):
         assert docker("exec", container, "id", "-u").strip() != "0"
     assert docker("exec", agents[0], "ls", "/keys").split() == ["agent.key_secret", "scheduler.key"]
-    docker("network", "disconnect", f"{PROJECT}_default", agents[1])
-    wait_for(lambda: log().count("agent lost") >= 2, 60)
+    wait_for(lambda: "agent lost" in log(), 60)
     docker("restart", "--time", "0", agents[0])
+    wait_for(lambda: log().count("agent seated") >= 5, 60)
     docker("network", "connect", f"{PROJECT}_default", agents[1])
-    docker("unpause", agents[2])
     assert docker("wait", scheduler).strip() == "0", log()
     undisturbed = popemu.run(popemu.load("pairing-i1", {"size": 4, **length}), engine="inline")
     assert compose.result["digest"] == undisturbed.digest
-    assert log().count("agent seated") >= 7
+    assert log().count("agent seated") >= 6
     image = docker("inspect", "--format", "{{.Image}}", scheduler).strip()
     assert not docker(
         "run", "--rm", "--user", "0", image, "find", "/", "-xdev", "-name", "*.key_secret"

@@ -59,7 +59,8 @@ def hunt(
         chance = random.Random(f"{given.ground.seed} {done}")
         # Half of the runs are short, a quarter twice as long, and so on: equal time for each scale.
         length = 64 * given.system.n * (done & -done)
-        failure = trial.play(_hostile(given, budgets, chance).draw, min(length, _LONGEST))
+        schedule = _hostile(given, budgets, chance)
+        failure = trial.play(schedule.draw, min(length, _LONGEST), done % 8 == 0 or None)
         spent = time.monotonic() - began
         watcher.progress(spent, seconds, f"{done:,} runs, {trial.encounters:,} encounters")
         if failure is not None or done == runs or spent > seconds:

@@ -8,7 +8,7 @@ import numpy as np
 
 from popemu.auditing.expectations import consensus_like, first_failure
 from popemu.auditing.violation import EXPECTATION, NO_PROGRESS
-from popemu.execution import Execution
+from popemu.execution import Execution, Stretch
 from popemu.network.block import Block
 from popemu.network.inline import InlineEngine
 from popemu.network.system import Encounter
@@ -39,17 +39,18 @@ class Trial:
         self._space = Space(plan, omissions=False)
 
     def play(
-        self, draw: Callable[[int], Block], length: int, stalls: bool = True
+        self, draw: Callable[[int], Block], length: int, stalls: bool | None
     ) -> Failure | None:
-        blocks: list[Block] = []
+        """With `stalls` None, a stall is looked for only if the run ended quietly: it is dear."""
+        stretches: list[Stretch] = []
         engine = InlineEngine(self.plan.system)
         execution = Execution(self.plan, engine, draw)
-        execution.on_stretch = lambda stretch: blocks.extend(filter(None, [stretch.block]))
+        execution.on_stretch = stretches.append
         deque(execution.play(length), 0)
         auditor, checks = execution.auditor, self.plan.checks
         self.encounters += auditor.tally.encounters
         if auditor.violations:
-            return Failure(next(iter(auditor.violations)), _script(blocks))
+            return Failure(next(iter(auditor.violations)), _script(stretches))
         if auditor.ended == "undecided":
             return None
         conditions, witness = [*checks.at_goal, *checks.once_settled], auditor.matcher.witness
@@ -60,14 +61,16 @@ class Trial:
             and auditor.is_silent
             and (failed := first_failure(conditions, witness.counts))
         ):
-            return Failure(EXPECTATION, _script(blocks), failed[0].text)
+            return Failure(EXPECTATION, _script(stretches), failed[0].text)
+        if stalls is None:
+            stalls = not any(stretch.commits for stretch in stretches[-2:])
         if stalls:
             if len(self._space.cells) > 200_000:
                 self._space = Space(self.plan, omissions=False)
             cells = self._space.configuration(engine.local_states(), witness.debts)
             effort = max(STALL_EFFORT, 4 * len(cells) ** 2)
             if look_ahead(self._space, cells, effort, walk=False).stall is not None:
-                return Failure(NO_PROGRESS, _script(blocks))
+                return Failure(NO_PROGRESS, _script(stretches))
         return None
 
     def replay(self, script: Sequence[Encounter], stalls: bool) -> Failure | None:
@@ -85,9 +88,10 @@ class Trial:
         return self.play(draw, len(script), stalls)
 
 
-def _script(blocks: list[Block]) -> list[Encounter]:
+def _script(stretches: list[Stretch]) -> list[Encounter]:
     return [
         Encounter(starter, reactor, mark, None if block.coins is None else coin)
-        for block in blocks
+        for block, _ in stretches
+        if block is not None
         for _, starter, reactor, mark, coin in block.rows()
     ]

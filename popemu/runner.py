@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from popemu import __version__
-from popemu.agents.errors import EmulationError, InputError
+from popemu.agents.errors import EmulationError
 from popemu.engines import check_engine, prepare
 from popemu.execution import Execution
+from popemu.folder.disk import check_report
 from popemu.folder.logs import open_log
 from popemu.folder.recorder import AGENTS_LOG, LOG, Recorder
 from popemu.interrupts import uninterrupted
@@ -58,11 +59,10 @@ def run(
     `timeout` is how many seconds an agent process may take to answer.
     """
     engine = check_engine(engine)
-    if report and out is None:
-        raise InputError("report=True writes into a run folder; name one with out=")
+    check_report(out, report)
     plan = plan_for(scenario, {"seed": seed}, _watcher)
     result = begin(prepare(plan, engine, timeout), engine, out, _watcher)
-    if report and out is not None:
+    if report:
         from popemu.reports.pages import write_run_page
 
         write_run_page(result)

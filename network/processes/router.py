@@ -87,10 +87,7 @@ class Router:
         self.send(peer, wire.REFUSED, reason, text)
 
     def note_refusal(self, reason: str, text: str, **details: str) -> None:
-        self._refusals[reason] += 1
-        count = self._refusals[reason]
-        # Thinned out, so that a persistent client cannot fill the disk.
-        if count <= 20 or count.bit_count() == 1:
+        if count := self._count(reason):
             self._log.warning("refused", reason=reason, detail=text[:300], count=count, **details)
 
     def has_lost_a_peer(self) -> bool:
@@ -101,15 +98,10 @@ class Router:
                 self.note_refusal("handshake", "a client had no key, or the wrong scheduler key")
             else:
                 lost = True
-        if lost:
-            self.note_closed()
-        return lost
-
-    def note_closed(self) -> None:
-        self._refusals["closed"] += 1
-        if (count := self._refusals["closed"]) <= 20 or count.bit_count() == 1:
+        if lost and (count := self._count("closed")):
             cause = f"the peer left or fell silent, or sent an oversize frame ({count} so far)"
             self._log.info("connection closed", detail=cause)
+        return lost
 
     def close(self, linger_ms: int = 0) -> None:
         if self._monitor is not None:
@@ -119,6 +111,12 @@ class Router:
         if self._authenticator is not None:
             self._authenticator.stop()
         self._context.term()
+
+    def _count(self, reason: str) -> int | None:
+        """None for most of the later ones, so that a persistent client cannot fill the log."""
+        self._refusals[reason] += 1
+        count = self._refusals[reason]
+        return count if count <= 20 or count.bit_count() == 1 else None
 
     def _secure(self, credentials: Credentials) -> None:
         from zmq.auth.thread import ThreadAuthenticator

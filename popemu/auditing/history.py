@@ -13,7 +13,7 @@ class Sample(NamedTuple):
     encounter: int
     named: int
     simulated: int
-    # Of witness states. A saved history has their texts.
+    # Of witness states. A `Result`'s samples have their texts.
     counts: Mapping[Any, int]
 
 

@@ -1,6 +1,6 @@
 """Whether a run has come to rest: silence, and consensus that cannot be lost again."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import TypeAlias
 
@@ -13,6 +13,11 @@ from popemu.agents.protocol import Protocol
 MAX_CLOSURE = 200
 # See `Engine.survives`.
 Guard: TypeAlias = Callable[[Sequence[State], int | None], bool]
+
+
+def present_pairs(counts: Mapping[State, int]) -> Iterator[Pair]:
+    """The pairs of states that two different agents hold. `counts` holds no zeros."""
+    return ((a, b) for a in counts for b in counts if a != b or counts[a] > 1)
 
 
 class Settling:
@@ -34,8 +39,7 @@ class Settling:
         return pair
 
     def first_active_pair(self, counts: Mapping[State, int]) -> Pair | None:
-        pairs = ((a, b) for a in counts for b in counts if a != b or counts[a] > 1)
-        return next(filter(self._changes, pairs), None)
+        return next(filter(self._changes, present_pairs(counts)), None)
 
     def agreement(self, states: Iterable[State]) -> str | None:
         """The output that all these states share, if they do."""

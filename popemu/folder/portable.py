@@ -55,7 +55,7 @@ def plain_keys(plan: Plan, as_rules: bool = False) -> dict[str, Any]:
     """
     keys, protocol = plan.scenario.as_dict(), plan.protocol
     keys["population"] = [
-        (key if isinstance(key, str) and type(key) is str else text_of(protocol.encode(key)), count)
+        (key if type(key) is str else text_of(protocol.encode(key)), count)
         for key, count in keys["population"]
     ]
     python = plan.scenario.protocol.python

@@ -9,6 +9,7 @@ import numpy as np
 from popemu.agents.events import Half, State, text_of
 from popemu.agents.simulator import Name
 from popemu.auditing.halves import counterpart
+from popemu.auditing.violation import MISMATCH
 from popemu.execution import Stretch
 from popemu.folder.playback import SavedRun
 from popemu.network.block import Block, Commit
@@ -35,7 +36,7 @@ class Window(NamedTuple):
 
 def diagram_data(saved: SavedRun, result: Result) -> dict[str, Any]:
     """With many agents, a few get lanes, and only the encounters that matter to those are kept."""
-    violation = next((v for v in result.violations if v.kind != "mismatch"), None)
+    violation = next((v for v in result.violations if v.kind != MISMATCH), None)
     n = result.agents
     span = MAX_COLUMNS if n <= ALL_LANES else min(_MAX_SPAN, 400 * (n // SOME_LANES) ** 2)
     if result.encounters <= span:

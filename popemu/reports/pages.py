@@ -8,6 +8,7 @@ import jinja2
 
 from popemu import __version__
 from popemu.agents.errors import InputError
+from popemu.auditing.violation import MISMATCH
 from popemu.folder.disk import write_whole
 from popemu.folder.playback import SavedRun, folder_of
 from popemu.folder.recorder import REPORT, RESULT, SEARCH_RUN, SWEEP, TRACE
@@ -45,7 +46,7 @@ def report(run: str | Path) -> Path:
 
 def write_run_page(result: Result, folder: Path | None = None) -> Path:
     assert result.out is not None
-    is_sound = all(violation.kind != "mismatch" for violation in result.violations)
+    is_sound = all(violation.kind != MISMATCH for violation in result.violations)
     diagram = diagram_data(SavedRun(result.out), result) if is_sound else None
     if diagram is not None:
         diagram["colours"] = list(zip(states_by_prominence(result), COLOURS, strict=False))

@@ -5,8 +5,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from popemu.agents.errors import InputError
-from popemu.folder.disk import check_unused
+from popemu.folder.disk import check_report, check_unused
 from popemu.network.schedulers.script import write_script
 from popemu.network.system import Encounter
 from popemu.result import Result
@@ -63,8 +62,7 @@ def check_out(out: str | Path | None, report: bool) -> None:
     """Before the search, so that its work is not lost."""
     if out is not None:
         check_unused(Path(out))
-    elif report:
-        raise InputError("report=True writes into a folder; name one with out=")
+    check_report(out, report)
 
 
 def deliver(finding: Finding, seconds: float, out: str | Path | None, report: bool) -> Finding:

@@ -4,6 +4,7 @@ import itertools
 import math
 import random
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from popemu.auditing.verdict import INCONCLUSIVE, VIOLATED
 from popemu.auditing.violation import NO_PROGRESS
 from popemu.network.adversary import Adversary
 from popemu.network.schedule import Schedule
-from popemu.network.schedulers.base import Ground, Pairs
+from popemu.network.schedulers.base import Pairs
 from popemu.network.schedulers.uniform import UniformPairs
 from popemu.result import Result
 from popemu.runner import Watcher, plan_for
@@ -92,7 +93,7 @@ def _hostile(plan: Plan, budgets: Budgets, chance: random.Random) -> Schedule:
     if chance.random() < 0.3:
         every = chance.randrange(2, 20 * system.n)
         keys["bursts"] = {"every": every, "length": max(1, every // chance.choice([2, 10]))}
-    ground = Ground(**{**vars(plan.ground), "seed": chance.getrandbits(62)})
+    ground = replace(plan.ground, seed=chance.getrandbits(62))
     schedule = Schedule(system, scheduler, ground, Adversary(**keys))
     if scheduler.kind in ("uniform", "script"):
         # Among a few agents, rare orders of events come up often.

@@ -19,6 +19,7 @@ from popemu.agents.outcomes import show
 from popemu.agents.protocol import Protocol
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.halves import counterpart
+from popemu.auditing.settling import present_pairs
 from popemu.auditing.violation import NO_PROGRESS
 from popemu.network.inline import InlineEngine
 from popemu.network.schedulers.reach import some
@@ -186,7 +187,7 @@ class _Goals:
 
 def _enabled(protocol: Protocol, counts: Mapping[State, int]) -> set[tuple[State, State, int]]:
     found = set()
-    for pair in ((a, b) for a in counts for b in counts if counts[b] > (a == b)):
+    for pair in present_pairs(counts):
         with suppress(RuleError):  # The step that meets this pair will report it.
             found |= {(*pair, k) for k, o in enumerate(protocol.outcomes(*pair)) if o[:2] != pair}
     return found

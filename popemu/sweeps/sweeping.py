@@ -7,6 +7,7 @@ from typing import Any
 
 from popemu.agents.errors import InputError
 from popemu.engines import check_engine
+from popemu.folder.disk import check_report
 from popemu.interrupts import uninterrupted
 from popemu.runner import Interrupted, Watcher
 from popemu.scenarios.files import ScenarioLike
@@ -41,8 +42,7 @@ def sweep(
     engine = _check_engine(engine)
     if workers is not None and workers < 1:
         raise InputError(f"workers = {workers}: must be a whole number, 1 or more")
-    if report and out is None:
-        raise InputError("report=True writes into a folder; name one with out=")
+    check_report(out, report)
     if cluster is not None:
         require_dask()
     result = Sweep(

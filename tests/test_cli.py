@@ -163,5 +163,14 @@ def test_a_missing_extra_names_its_install_command(cli, monkeypatch, module, wor
     assert (status, f"pip install 'popemu[{extra}]'" in complaint) == (2, True)
 
 
+def test_a_closed_pipe_before_the_verdict_is_not_taken_for_a_violation():
+    reader, writer = os.pipe()
+    os.close(reader)
+    environment = {**os.environ, "PYTHONUNBUFFERED": "1"}
+    done = subprocess.run([*COMMAND, "run", "pairing-i1"], stderr=writer, env=environment)
+    os.close(writer)
+    assert done.returncode == 4
+
+
 def test_every_public_name_loads():
     assert all(callable(getattr(popemu, name)) or name.isupper() for name in popemu.__all__)

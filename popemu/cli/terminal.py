@@ -24,6 +24,8 @@ BAD_INPUT, FAILED, INTERRUPTED = 2, 4, 130
 
 def conclude(work: Callable[["Watcher"], Any], as_json: bool) -> NoReturn:
     """Do some work that has a verdict, print it, and exit with its status."""
+    # It stays so if a closed pipe ends the work before there is a verdict.
+    status = FAILED
     with guarded(as_json):
         from popemu.runner import Interrupted
 

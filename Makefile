@@ -11,14 +11,14 @@ run: $(VENV)/.run
 test: lint
 	$(BIN)/pytest --numprocesses auto --quiet
 
-lint: $(VENV)/.dev .types
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/mypy --package popemu
-	cd .types && ../$(BIN)/lint-imports ../pyproject.toml --no-cache --no-logo
+	$(BIN)/lint-imports --no-cache --no-logo
 
 # Needs Docker with Compose, Chromium and debootstrap. What is missing is skipped, unless CI is set.
-test-system: $(VENV)/.dev .types
+test-system: $(VENV)/.dev
 	$(BIN)/pytest -m system --quiet
 
 bench: $(VENV)/.dev
@@ -40,7 +40,7 @@ pins:
 	$(BIN)/python -m pip freeze --exclude-editable >> constraints.txt
 
 clean:
-	rm -rf $(VENV) .types build dist wheels *.egg-info .*_cache .hypothesis
+	rm -rf $(VENV) build dist wheels *.egg-info .*_cache .hypothesis
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "popemu needs Python 3.11+")'
@@ -53,8 +53,3 @@ $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.dev: pyproject.toml constraints.txt requirements-dev.txt | $(BIN)/python
 	$(INSTALL) --editable '.[all]' --requirement requirements-dev.txt
 	touch $@ $(VENV)/.run
-
-# The checkers cannot see through the editable install, so they get links laid out as the wheel is.
-.types: popemu
-	rm -rf $@ && mkdir -p $@/popemu
-	@ln -s $(addprefix ../../,$(filter-out %/__pycache__,$(wildcard popemu/*)) agents network scenarios) $@/popemu

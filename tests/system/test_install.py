@@ -2,10 +2,10 @@
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import pytest
 from support import ROOT
@@ -33,7 +33,8 @@ def test_the_wheel_is_one_package_with_every_source_file(clone, wheels):
         f"popemu-{popemu.__version__}.dist-info",
     }
     listing = ["git", "ls-files", "popemu", "agents", "network", "scenarios"]
-    sources = subprocess.check_output(listing, cwd=clone, text=True).split()
+    listed = subprocess.check_output(listing, cwd=clone, text=True).split()
+    sources = [name for name in listed if not (clone / name).is_symlink()]
     assert {f"popemu/{name.removeprefix('popemu/')}" for name in sources} <= names
 
 
@@ -53,11 +54,21 @@ def test_an_install_with_no_extras_works_from_another_directory(clone, wheels, s
     assert call("sweep", "pairing-i1", "--vary", "size=4,40", "--report").returncode == 0
     assert call("verify", "token-as-printed").returncode == 1
     assert "pip install 'popemu[fast]'" in call("run", "pairing-i1", "--engine", "compiled").stderr
+    at_root = [os.path.abspath("env/bin/python"), "-c", "import popemu; popemu.load('pairing-i1')"]
+    subprocess.run(at_root, cwd=clone, check=True)
+
+
+def test_a_checkout_without_links_builds_the_same_wheel(clone, wheels):
+    subprocess.run(["git", "clone", "-q", "-c", "core.symlinks=false", clone, "plain"], check=True)
+    build = [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "--no-index"]
+    subprocess.run([*build, "--find-links", wheels, "./plain"], check=True)
+    ours, theirs = (next(folder.glob("popemu-*.whl")) for folder in (Path(), wheels))
+    assert set(zipfile.ZipFile(ours).namelist()) == set(zipfile.ZipFile(theirs).namelist())
 
 
 def test_the_checkers_see_into_every_folder(clone):
     """mypy says nothing if it skips a folder, so errors are planted to prove that it does not."""
-    shutil.copytree(clone, "copy", ignore=shutil.ignore_patterns(".git", "wheels", "build"))
+    subprocess.run(["git", "clone", "-q", clone, "copy"], check=True)
     planted = [
         "agents/events.py",
         "network/kernels/token.py",
@@ -67,13 +78,12 @@ def test_the_checkers_see_into_every_folder(clone):
     for name in planted:
         with open(f"copy/{name}", "a") as file:
             file.write('\nimport popemu.tables\nplanted: int = "text"\n')
-    subprocess.run(["make", ".types"], cwd="copy", check=True)
     tools = ROOT / ".venv" / "bin"
     typing = subprocess.run(
         [tools / "mypy", "-p", "popemu"], cwd="copy", capture_output=True, text=True
     )
     assert all(f"{name}:" in typing.stdout for name in planted)
-    linter = [tools / "lint-imports", "../pyproject.toml", "--no-cache"]
-    layers = subprocess.run(linter, cwd="copy/.types", capture_output=True, text=True)
+    linter = [tools / "lint-imports", "--no-cache"]
+    layers = subprocess.run(linter, cwd="copy", capture_output=True, text=True)
     for layer in ("agents", "network", "scenarios"):
         assert f"popemu.{layer} is not allowed to import popemu.tables" in layers.stdout

@@ -9,7 +9,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from popemu.network.kernels.schedule import Words, next_word, words_of
+from popemu.engines.compiled.schedule import Words, next_word, words_of
 
 FREE, ASKING, COMMITTED = range(3)
 OMISSIONS = 0.2

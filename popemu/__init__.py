@@ -14,12 +14,12 @@ _HOMES = {
     "agents.protocol": ("Protocol",),
     "agents.simulator": ("Simulator",),
     "auditing.violation": ("Violation",),
-    "catalog": ("bundled", "init", "models"),
-    "cluster": ("agent", "keys", "scheduler"),
+    "api.catalog": ("bundled", "init", "models"),
+    "api.cluster": ("agent", "keys", "scheduler"),
     "reports.pages": ("report",),
-    "result": ("Result",),
-    "runner": ("run",),
-    "saved": ("audit", "replay", "resume"),
+    "results.result": ("Result",),
+    "runs.runner": ("run",),
+    "runs.reaudit": ("audit", "replay", "resume"),
     "scenarios.files": ("load",),
     "scenarios.schema": ("Scenario",),
     "search.attacks": ("attack",),
@@ -29,7 +29,7 @@ _HOMES = {
     "search.verifying": ("verify",),
     "sweeps.outcome": ("Sweep",),
     "sweeps.sweeping": ("sweep",),
-    "tables": ("export",),
+    "runs.tables": ("export",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)
@@ -45,19 +45,20 @@ if TYPE_CHECKING:
     from popemu.agents.events import Read as Read
     from popemu.agents.protocol import Protocol as Protocol
     from popemu.agents.simulator import Simulator as Simulator
+    from popemu.api.catalog import bundled as bundled
+    from popemu.api.catalog import init as init
+    from popemu.api.catalog import models as models
+    from popemu.api.cluster import agent as agent
+    from popemu.api.cluster import keys as keys
+    from popemu.api.cluster import scheduler as scheduler
     from popemu.auditing.violation import Violation as Violation
-    from popemu.catalog import bundled as bundled
-    from popemu.catalog import init as init
-    from popemu.catalog import models as models
-    from popemu.cluster import agent as agent
-    from popemu.cluster import keys as keys
-    from popemu.cluster import scheduler as scheduler
     from popemu.reports.pages import report as report
-    from popemu.result import Result as Result
-    from popemu.runner import run as run
-    from popemu.saved import audit as audit
-    from popemu.saved import replay as replay
-    from popemu.saved import resume as resume
+    from popemu.results.result import Result as Result
+    from popemu.runs.reaudit import audit as audit
+    from popemu.runs.reaudit import replay as replay
+    from popemu.runs.reaudit import resume as resume
+    from popemu.runs.runner import run as run
+    from popemu.runs.tables import export as export
     from popemu.scenarios.files import load as load
     from popemu.scenarios.schema import Scenario as Scenario
     from popemu.search.attacks import attack as attack
@@ -67,7 +68,6 @@ if TYPE_CHECKING:
     from popemu.search.verifying import verify as verify
     from popemu.sweeps.outcome import Sweep as Sweep
     from popemu.sweeps.sweeping import sweep as sweep
-    from popemu.tables import export as export
 else:
 
     def __getattr__(name: str) -> Any:

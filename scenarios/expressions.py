@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from popemu.agents.errors import InputError
-from popemu.scenarios.text import shorten
+from popemu.scenarios.formats.text import shorten
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 32

@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 import tomli_w
 
 from popemu.agents.errors import InputError, suggest
+from popemu.scenarios.formats.text import MAX_NESTING, MIB, check_nesting, read_text
 from popemu.scenarios.overrides import apply_overrides
 from popemu.scenarios.schema import VERSION, Scenario
-from popemu.scenarios.text import MAX_NESTING, MIB, check_nesting, read_text
 from popemu.scenarios.user_code import split_reference
 
 ScenarioLike: TypeAlias = Scenario | str | Path

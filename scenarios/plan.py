@@ -17,9 +17,9 @@ from popemu.network.models import MODELS, Model
 from popemu.network.schedule import Schedule
 from popemu.network.schedulers.base import Ground
 from popemu.network.system import System
-from popemu.scenarios.checks import Checks, build_checks
 from popemu.scenarios.choice import check_fit, choose, find_simulator, is_users
-from popemu.scenarios.links import read_links
+from popemu.scenarios.expectations import Checks, build_checks
+from popemu.scenarios.formats.links import read_links
 from popemu.scenarios.population import head_counts
 from popemu.scenarios.protocols import Sourced, build_protocol
 from popemu.scenarios.schema import DEFAULT_MAX_ENCOUNTERS, Scenario

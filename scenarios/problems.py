@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from popemu.agents.errors import suggest
 from popemu.network.schedulers import schedulers
 from popemu.network.settings import COUNT, UNKNOWN_KEY, KeyProblem, Settings
-from popemu.scenarios.text import shorten
+from popemu.scenarios.formats.text import shorten
 
 
 def explain_problem(error: ValidationError, root: type[Settings], given: dict[str, Any]) -> str:

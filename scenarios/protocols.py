@@ -12,11 +12,11 @@ from typing import Any
 from popemu.agents.errors import InputError, suggest
 from popemu.agents.events import State, text_of
 from popemu.agents.protocol import Protocol
+from popemu.scenarios.formats.peregrine import parse_peregrine
+from popemu.scenarios.formats.rules import RuleDict, parse_rule_file, parse_rules
+from popemu.scenarios.formats.text import MIB, read_text, shorten
 from popemu.scenarios.library import LIBRARY, Bundled
-from popemu.scenarios.peregrine import parse_peregrine
-from popemu.scenarios.rules import RuleDict, parse_rule_file, parse_rules
 from popemu.scenarios.schema import ProtocolSection, Scenario
-from popemu.scenarios.text import MIB, read_text, shorten
 from popemu.scenarios.user_code import load_object, parse_value
 
 MAX_BYTES = 32 * MIB

@@ -33,9 +33,9 @@ from popemu.network.settings import (
     KeyProblem,
     Settings,
 )
+from popemu.scenarios.formats.text import shorten
 from popemu.scenarios.overrides import PROTOCOL_SOURCES, apply_overrides
 from popemu.scenarios.problems import explain_problem
-from popemu.scenarios.text import shorten
 
 VERSION = 1
 MAX_AGENTS = 10_000_000

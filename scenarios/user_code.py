@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from popemu.agents.errors import InputError, blame, suggest
-from popemu.scenarios.text import MIB, read_text
+from popemu.scenarios.formats.text import MIB, read_text
 
 # Stands in a saved scenario for an object that had no file, such as a lambda.
 IN_MEMORY = "<in memory>"

@@ -16,7 +16,7 @@ import zmq
 from popemu.agents.agent import explain, step_function
 from popemu.agents.simulator import Simulator
 from popemu.network.processes import wire
-from popemu.network.processes.brief import read_brief
+from popemu.network.processes.agent_config import read_brief
 from popemu.network.processes.security import Credentials, keep_alive
 
 DONE, GAVE_UP = 0, 4

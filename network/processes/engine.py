@@ -17,8 +17,8 @@ from popemu.network.engine import AgentFailure, Engine, Logs
 from popemu.network.processes import wire
 from popemu.network.processes.dataflow import Dataflow
 from popemu.network.processes.host import Host
-from popemu.network.processes.rehearsal import Rehearsal
 from popemu.network.processes.router import Peer, Router
+from popemu.network.processes.rule_probe import Rehearsal
 from popemu.network.processes.seats import Seat, Seating
 from popemu.network.system import System
 

@@ -14,18 +14,18 @@ import msgpack
 
 from popemu.agents.errors import EmulationError
 from popemu.network.engine import Logs
-from popemu.network.processes import zygote
+from popemu.network.processes import forkserver
+from popemu.network.processes.agent_config import pack_simulator
 from popemu.network.processes.capacity import check_room, reserve_files
 from popemu.network.processes.host import Host
-from popemu.network.processes.nursery import describe_exit
 from popemu.network.processes.router import Router
-from popemu.network.processes.shipping import pack_simulator
+from popemu.network.processes.supervisor import describe_exit
 from popemu.network.system import System
 
 # With the scheduler's own import path, on which the user's modules are found.
 _BOOT = (
     "import sys; sys.path[:], arguments = __import__('json').loads(sys.argv[1]); "
-    f"from {zygote.__name__} import main; main(*arguments)"
+    f"from {forkserver.__name__} import main; main(*arguments)"
 )
 # An ipc path may have 107 bytes.
 _MAX_TEMP = 70
@@ -64,7 +64,7 @@ class LocalHost(Host):
         assert self._process.stdout is not None
         self._pipe = self._process.stdout.fileno()
         os.set_blocking(self._pipe, False)
-        self._order(zygote.LOAD, *self._simulator)
+        self._order(forkserver.LOAD, *self._simulator)
         return Router(address, self._n, logs.events)
 
     def log_of(self, agent: int) -> str:
@@ -73,19 +73,19 @@ class LocalHost(Host):
         return f"its log is in {self._logs.agents}"
 
     def spawn(self, agent: int, token: bytes) -> None:
-        self._order(zygote.SPAWN, agent, token)
+        self._order(forkserver.SPAWN, agent, token)
         # Or the two pipes could fill, with each side waiting for the other.
         self._collect()
 
     def kill(self, agent: int) -> None:
-        self._order(zygote.KILL, agent)
+        self._order(forkserver.KILL, agent)
 
     def deaths(self) -> Iterator[tuple[int, str]]:
         is_open = self._collect()
         for kind, agent, detail in self._reports:
-            if kind == zygote.SPAWNED:
+            if kind == forkserver.SPAWNED:
                 self._logs.events.info("agent started", agent=agent, pid=detail)
-            elif kind == zygote.ENDED:
+            elif kind == forkserver.ENDED:
                 yield agent, describe_exit(detail)
             else:
                 raise EmulationError(f"agent processes cannot be started: {detail}")

@@ -1,7 +1,7 @@
 """Agents anywhere, which connect over TCP."""
 
 from popemu.network.engine import Logs
-from popemu.network.processes.brief import write_brief
+from popemu.network.processes.agent_config import write_brief
 from popemu.network.processes.capacity import reserve_files
 from popemu.network.processes.host import Host
 from popemu.network.processes.router import Router

@@ -10,7 +10,7 @@ import numpy as np
 
 from popemu.agents.events import Half, State, text_of
 from popemu.agents.simulator import Name
-from popemu.auditing.expectations import first_failure
+from popemu.auditing.conditions import first_failure
 from popemu.auditing.halves import counterpart, fault_in
 from popemu.auditing.history import History
 from popemu.auditing.matching import Matcher, Rematcher

@@ -20,7 +20,7 @@ from popemu.cli.options import (
 from popemu.cli.terminal import conclude, guarded, say
 
 if TYPE_CHECKING:
-    from popemu.runner import Watcher
+    from popemu.runs.runner import Watcher
 
 _LOOPBACK = "tcp://127.0.0.1:5555"
 _Keys = Annotated[

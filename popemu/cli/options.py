@@ -68,6 +68,6 @@ def read_scenario(name: str, settings: list[str] | None, seed: int | None = None
 
 
 def folder_for(out: Path | None, name: str) -> Path:
-    from popemu.folder.disk import fresh_path
+    from popemu.runs.folder.disk import fresh_path
 
     return out or fresh_path(name)

@@ -23,7 +23,7 @@ from popemu.cli.options import (
 from popemu.cli.terminal import conclude, guarded, say
 
 if TYPE_CHECKING:
-    from popemu.runner import Watcher
+    from popemu.runs.runner import Watcher
 
 
 def _engine(help: str) -> Any:
@@ -171,7 +171,7 @@ def export(
 ) -> None:
     """Print a table of a saved run as CSV."""
     with guarded():
-        from popemu.tables import write_csv
+        from popemu.runs.tables import write_csv
 
         getattr(sys.stdout, "reconfigure", dict)(encoding="utf-8")
         write_csv(popemu.export(run, table), sys.stdout)

@@ -19,7 +19,7 @@ from popemu.cli.options import (
 from popemu.cli.terminal import conclude
 
 if TYPE_CHECKING:
-    from popemu.runner import Watcher
+    from popemu.runs.runner import Watcher
 
 
 def verify(

@@ -49,7 +49,7 @@ def init(
 ) -> None:
     """Write a commented scenario to start from."""
     with guarded():
-        from popemu.summary import shell
+        from popemu.results.summary import shell
 
         written = popemu.init(path)
         print(f"Wrote {written}. Run it with: {shell('run', written)}")

@@ -14,7 +14,7 @@ import typer
 import popemu
 
 if TYPE_CHECKING:
-    from popemu.runner import Watcher
+    from popemu.runs.runner import Watcher
     from popemu.scenarios.plan import Plan
 
 _STATUS = {"ok": 0, "violated": 1, "inconclusive": 3}
@@ -27,7 +27,7 @@ def conclude(work: Callable[["Watcher"], Any], as_json: bool) -> NoReturn:
     # It stays so if a closed pipe ends the work before there is a verdict.
     status = FAILED
     with guarded(as_json):
-        from popemu.runner import Interrupted
+        from popemu.runs.runner import Interrupted
 
         try:
             # A user's own prints must not break the one object on standard output.
@@ -70,7 +70,7 @@ def guarded(as_json: bool = False) -> Iterator[None]:
 
 @contextmanager
 def watching() -> Iterator["Watcher"]:
-    from popemu.runner import Watcher
+    from popemu.runs.runner import Watcher
 
     if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
         yield Watcher(_announce, None, say)
@@ -96,7 +96,7 @@ def say(text: str) -> None:
 
 def _announce(plan: "Plan") -> None:
     """The seed comes first, so that even a run that hangs can be repeated."""
-    from popemu.summary import printable
+    from popemu.results.summary import printable
 
     system = plan.system
     what = f"{system.n:,} agents, {plan.simulator_name} in {system.model.name}"
@@ -107,7 +107,7 @@ def _announce(plan: "Plan") -> None:
 
 def _show(result: Any, as_json: bool) -> None:
     if as_json:
-        from popemu.summary import printable
+        from popemu.results.summary import printable
 
         announced = result.plan.warnings if hasattr(result, "plan") else ()
         for warning in getattr(result, "warnings", ()):

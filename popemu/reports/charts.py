@@ -13,7 +13,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
-from popemu.result import Result
+from popemu.results.result import Result
 from popemu.sweeps.outcome import Sweep, value_text, values_text
 from popemu.sweeps.statistics import Estimate
 

@@ -10,13 +10,13 @@ from popemu.agents.events import Half, State, text_of
 from popemu.agents.simulator import Name
 from popemu.auditing.halves import counterpart
 from popemu.auditing.violation import MISMATCH
-from popemu.execution import Stretch
-from popemu.folder.playback import SavedRun
+from popemu.engines.execution import Stretch
 from popemu.network.block import Block, Commit
 from popemu.network.models import Mark
 from popemu.network.system import System
-from popemu.result import Result
-from popemu.search.story import scenes, variables
+from popemu.results.result import Result
+from popemu.results.story import scenes, variables
+from popemu.runs.folder.reader import SavedRun
 
 ALL_LANES, SOME_LANES = 40, 16
 MAX_COLUMNS = 1_200

@@ -9,14 +9,10 @@ import jinja2
 from popemu import __version__
 from popemu.agents.errors import InputError
 from popemu.auditing.violation import MISMATCH
-from popemu.folder.disk import write_whole
-from popemu.folder.playback import SavedRun, folder_of
-from popemu.folder.recorder import REPORT, RESULT, SEARCH_RUN, SWEEP, TRACE
 from popemu.reports.charts import COLOURS, run_charts, states_by_prominence, sweep_charts
 from popemu.reports.diagram import diagram_data
-from popemu.result import Result
-from popemu.saved import audit
-from popemu.summary import (
+from popemu.results.result import Result
+from popemu.results.summary import (
     adversary_title,
     headline,
     outcome_rows,
@@ -25,6 +21,10 @@ from popemu.summary import (
     setup_rows,
     shell,
 )
+from popemu.runs.folder.disk import write_whole
+from popemu.runs.folder.reader import SavedRun, folder_of
+from popemu.runs.folder.recorder import REPORT, RESULT, SEARCH_RUN, SWEEP, TRACE
+from popemu.runs.reaudit import audit
 from popemu.sweeps.outcome import Sweep
 from popemu.sweeps.store import case_file, read_sweep
 

@@ -10,11 +10,11 @@ from popemu.network.system import Encounter
 from popemu.scenarios.files import ScenarioLike, load
 from popemu.scenarios.plan import Plan, make_plan
 from popemu.scenarios.schema import Scenario
-from popemu.search import proofs
+from popemu.search import impossibility
 from popemu.search.cases import SCHEDULE_KEYS, check_out, confirm, deliver, scripted
 from popemu.search.finding import MAX_PROCESSES, Finding
-from popemu.search.space import Space
-from popemu.search.stalls import look_ahead
+from popemu.statespace.space import Space
+from popemu.statespace.stalls import look_ahead
 
 THEOREMS = {"T1": 2, "IO": 2, "T3": 1}
 MAX_ENCOUNTERS = 300_000
@@ -56,7 +56,7 @@ def attack(
 
 class _Attack:
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._duet = plan, proofs.Duet(plan.system)
+        self._plan, self._duet = plan, impossibility.Duet(plan.system)
         self._theorem = f"Theorem {THEOREMS[plan.system.model.name]}"
 
     def run(self) -> Finding:
@@ -69,8 +69,8 @@ class _Attack:
             )
         try:
             return self._crowd() if system.model.name == "T3" else self._shadow()
-        except proofs.Unbounded as error:
-            searched = f"{proofs.MAX_CONFIGURATIONS:,} configurations of two agents"
+        except impossibility.Unbounded as error:
+            searched = f"{impossibility.MAX_CONFIGURATIONS:,} configurations of two agents"
             if system.model.name != "T3":
                 return self._does_not_apply(f"no consumer was served in the first {searched}")
             return self._does_not_apply(
@@ -84,7 +84,7 @@ class _Attack:
         if serving is None:
             return self._stall([], "it cannot serve one consumer even with no omissions")
         how = "agent 2 shadows agent 1, in encounters of which the leader never learns"
-        return self._worked(3, proofs.shadow(self._plan.system, serving), how)
+        return self._worked(3, impossibility.shadow(self._plan.system, serving), how)
 
     def _crowd(self) -> Finding:
         lemma = self._duet.lemma()
@@ -94,7 +94,7 @@ class _Attack:
                 lambda couple: look_ahead(space, space.configuration(couple)).stall is not None
             )
             return self._stall(stalling, "Lemma 1's omissions already stall it")
-        agents, encounters = proofs.crowd_size(self._duet, lemma)
+        agents, encounters = impossibility.crowd_size(self._duet, lemma)
         if encounters > MAX_ENCOUNTERS:
             notes = [
                 f"{self._theorem} applies, but its run is too large to build: {agents:,} agents "
@@ -103,7 +103,7 @@ class _Attack:
             ]
             return Finding("attack", INCONCLUSIVE, notes)
         how = "copies of agent 1 see all that it sees, while others restore the leader's state"
-        return self._worked(agents, proofs.crowd(self._duet, lemma), how)
+        return self._worked(agents, impossibility.crowd(self._duet, lemma), how)
 
     def _worked(self, agents: int, script: list[Encounter], how: str) -> Finding:
         run = confirm(scripted(self._with(agents), script))

@@ -5,11 +5,11 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from popemu.folder.disk import check_report, check_unused
 from popemu.network.schedulers.script import write_script
 from popemu.network.system import Encounter
-from popemu.result import Result
-from popemu.runner import run
+from popemu.results.result import Result
+from popemu.runs.folder.disk import check_report, check_unused
+from popemu.runs.runner import run
 from popemu.scenarios.plan import Plan
 from popemu.scenarios.schema import Scenario
 from popemu.search.finding import Finding

@@ -6,15 +6,15 @@ from typing import Any
 
 from popemu.auditing.verdict import OK, VIOLATED
 from popemu.auditing.violation import Violation
-from popemu.folder.disk import make_folder, write_json
-from popemu.folder.portable import plain_keys, save_scenario
-from popemu.folder.recorder import COUNTEREXAMPLE, RESULT, SEARCH_RUN
-from popemu.result import Result
-from popemu.runner import run
+from popemu.results.result import Result
+from popemu.results.story import tell
+from popemu.results.summary import aligned, plural, printable, shell
+from popemu.runs.folder.disk import make_folder, write_json
+from popemu.runs.folder.inputs import plain_keys, save_scenario
+from popemu.runs.folder.recorder import COUNTEREXAMPLE, RESULT, SEARCH_RUN
+from popemu.runs.runner import run
 from popemu.scenarios.schema import Scenario
 from popemu.scenarios.user_code import IN_MEMORY
-from popemu.search.story import tell
-from popemu.summary import aligned, plural, printable, shell
 
 VERSION = 1
 # The most that the process engine is known to start with ease.

@@ -17,16 +17,16 @@ from popemu.network.adversary import Adversary
 from popemu.network.schedule import Schedule
 from popemu.network.schedulers.base import Pairs
 from popemu.network.schedulers.uniform import UniformPairs
-from popemu.result import Result
-from popemu.runner import Watcher, plan_for
+from popemu.results.result import Result
+from popemu.runs.runner import Watcher, plan_for
 from popemu.scenarios.files import ScenarioLike
 from popemu.scenarios.plan import Plan, make_plan
 from popemu.search.cases import SCHEDULE_KEYS, budgets_of, check_out, confirm, deliver, scripted
-from popemu.search.exploring import Budgets
 from popemu.search.finding import Finding
 from popemu.search.shrinking import Shrinker
 from popemu.search.trials import Failure, Trial
 from popemu.search.verifying import Verification
+from popemu.statespace.exploring import Budgets
 
 SECONDS = 20.0
 _LONGEST = 300_000

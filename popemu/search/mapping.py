@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
-from popemu.folder.disk import make_folder, write_json
-from popemu.folder.recorder import RESULT
 from popemu.network.models import MODELS
-from popemu.runner import Watcher
+from popemu.runs.folder.disk import make_folder, write_json
+from popemu.runs.folder.recorder import RESULT
+from popemu.runs.runner import Watcher
 from popemu.scenarios.choice import ASSUMPTIONS, Refusal, choose
 from popemu.scenarios.schema import Scenario, SimulatorSection
 from popemu.search.attacks import THEOREMS, attack

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popemu.auditing.expectations import consensus_like, first_failure
+from popemu.auditing.conditions import consensus_like, first_failure
 from popemu.auditing.violation import EXPECTATION, NO_PROGRESS
-from popemu.execution import Execution, Stretch
+from popemu.engines.execution import Execution, Stretch
 from popemu.network.block import Block
 from popemu.network.inline import InlineEngine
 from popemu.network.system import Encounter
 from popemu.scenarios.plan import Plan
-from popemu.search.space import Space
-from popemu.search.stalls import look_ahead
+from popemu.statespace.space import Space
+from popemu.statespace.stalls import look_ahead
 
 # Enough for a stall in which little still moves. A livelier one is `verify`'s to find.
 STALL_EFFORT = 20_000

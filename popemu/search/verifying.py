@@ -5,19 +5,19 @@ from pathlib import Path
 
 from popemu.agents.errors import InputError
 from popemu.agents.events import State
-from popemu.auditing.expectations import consensus_like, first_failure
+from popemu.auditing.conditions import consensus_like, first_failure
 from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
-from popemu.result import Result
-from popemu.runner import Interrupted, Watcher, plan_for
+from popemu.results.result import Result
+from popemu.results.summary import plural
+from popemu.runs.runner import Interrupted, Watcher, plan_for
 from popemu.scenarios.files import ScenarioLike, load
 from popemu.scenarios.plan import Plan
 from popemu.search.cases import budgets_of, check_out, confirm, deliver, scripted
-from popemu.search.components import bottom_components
-from popemu.search.exploring import Budgets, Exploration
 from popemu.search.finding import Finding
-from popemu.search.space import Space
-from popemu.search.stalls import EFFORT, look_ahead
-from popemu.summary import plural
+from popemu.statespace.components import bottom_components
+from popemu.statespace.exploring import Budgets, Exploration
+from popemu.statespace.space import Space
+from popemu.statespace.stalls import EFFORT, look_ahead
 
 MAX_CONFIGURATIONS = 1_000_000
 MAX_SECONDS = 120.0

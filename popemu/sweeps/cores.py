@@ -13,7 +13,7 @@ from collections.abc import Generator, Sequence
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from popemu.network.processes.nursery import describe_exit
+from popemu.network.processes.supervisor import describe_exit
 from popemu.sweeps.grid import Grid
 from popemu.sweeps.rows import FAILED, Row, blank_row, run_row
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from popemu.agents.errors import InputError
-from popemu.folder.portable import plain_keys
+from popemu.runs.folder.inputs import plain_keys
 from popemu.scenarios.choice import Refusal
 from popemu.scenarios.files import ScenarioLike, load
 from popemu.scenarios.plan import make_plan

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from popemu.agents.errors import EmulationError, missing_extra
-from popemu.folder.portable import input_places, with_places
+from popemu.runs.folder.inputs import input_places, with_places
 from popemu.scenarios.files import relocate
 from popemu.scenarios.schema import Scenario
 from popemu.sweeps.grid import Grid

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
-from popemu.summary import aligned, plural, printable, shell
+from popemu.results.summary import aligned, plural, printable, shell
 from popemu.sweeps.grid import Grid
 from popemu.sweeps.rows import COLUMNS, FAILED, REFUSED, Row
 from popemu.sweeps.statistics import Estimate, estimate

@@ -4,8 +4,8 @@ from collections import deque
 from typing import Any, TypeAlias
 
 from popemu.agents.errors import EmulationError, InputError
-from popemu.engines import fastest, prepare
-from popemu.runner import begin
+from popemu.engines.table import fastest, prepare
+from popemu.runs.runner import begin
 from popemu.scenarios.plan import make_plan
 from popemu.scenarios.schema import Scenario
 

@@ -12,16 +12,16 @@ from pathlib import Path
 from typing import Any
 
 from popemu.agents.errors import InputError
-from popemu.folder.disk import lock, make_folder, read_json, write_json, write_whole, writing
-from popemu.folder.portable import copy_inputs, input_places, with_places
-from popemu.folder.recorder import RESULT, SWEEP
+from popemu.results.summary import printable, shell
+from popemu.runs.folder.disk import lock, make_folder, read_json, write_json, write_whole, writing
+from popemu.runs.folder.inputs import copy_inputs, input_places, with_places
+from popemu.runs.folder.recorder import RESULT, SWEEP
+from popemu.runs.tables import write_csv
 from popemu.scenarios.files import load, write_scenario
-from popemu.scenarios.text import MIB, read_text
-from popemu.summary import printable, shell
+from popemu.scenarios.formats.text import MIB, read_text
 from popemu.sweeps.grid import Case, Grid
 from popemu.sweeps.outcome import VERDICTS, VERSION, Sweep, value_text, values_text
 from popemu.sweeps.rows import COLUMNS, Row
-from popemu.tables import write_csv
 
 ROWS, CSV = "rows.jsonl", "results.csv"
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from popemu.agents.errors import InputError
-from popemu.engines import check_engine
-from popemu.folder.disk import check_report
-from popemu.interrupts import uninterrupted
-from popemu.runner import Interrupted, Watcher
+from popemu.engines.interrupts import uninterrupted
+from popemu.engines.table import check_engine
+from popemu.runs.folder.disk import check_report
+from popemu.runs.runner import Interrupted, Watcher
 from popemu.scenarios.files import ScenarioLike
 from popemu.scenarios.plan import make_plan
 from popemu.sweeps.cores import available_cores, on_cores

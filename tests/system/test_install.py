@@ -71,13 +71,13 @@ def test_the_checkers_see_into_every_folder(clone):
     subprocess.run(["git", "clone", "-q", clone, "copy"], check=True)
     planted = [
         "agents/events.py",
-        "network/kernels/token.py",
-        "scenarios/rows.py",
+        "network/models.py",
+        "scenarios/formats/rows.py",
         "popemu/cli/runs.py",
     ]
     for name in planted:
         with open(f"copy/{name}", "a") as file:
-            file.write('\nimport popemu.tables\nplanted: int = "text"\n')
+            file.write('\nimport popemu.runs.tables\nplanted: int = "text"\n')
     tools = ROOT / ".venv" / "bin"
     typing = subprocess.run(
         [tools / "mypy", "-p", "popemu"], cwd="copy", capture_output=True, text=True
@@ -86,4 +86,4 @@ def test_the_checkers_see_into_every_folder(clone):
     linter = [tools / "lint-imports", "--no-cache"]
     layers = subprocess.run(linter, cwd="copy", capture_output=True, text=True)
     for layer in ("agents", "network", "scenarios"):
-        assert f"popemu.{layer} is not allowed to import popemu.tables" in layers.stdout
+        assert f"popemu.{layer} is not allowed to import popemu.runs.tables" in layers.stdout

@@ -1,0 +1,100 @@
+"""A simulator and its protocol as plain data, for agents on other machines. Code never travels."""
+
+import io
+import linecache
+import marshal
+from types import CodeType
+from typing import Any
+
+import cloudpickle
+
+from popemu.agents.errors import InputError
+from popemu.agents.events import State
+from popemu.agents.outcomes import Outcome, Table
+from popemu.agents.protocol import Protocol
+from popemu.agents.simulator import Simulator
+from popemu.agents.simulators import bundled_simulators
+
+MAX_STATES = 1_000
+
+
+def write_brief(simulator: Simulator[Any], initial: list[State]) -> dict[str, Any]:
+    protocol, instead = simulator.protocol, "use `popemu run`"
+    if not simulator.is_bundled:
+        raise InputError(
+            f"simulator.name: {simulator.title} is code, which no cluster is sent; {instead}"
+        )
+    states = protocol.closure(initial, MAX_STATES)
+    if states is None:
+        raise InputError(
+            f"protocol: a cluster gets δ as a table, never as code, and this one has more than "
+            f"{MAX_STATES:,} states; {instead}"
+        )
+    index = {state: number for number, state in enumerate(states)}
+    rules, undefined = [], []
+    for pair in ((a, b) for a in states for b in states):
+        outcomes, numbers = protocol.known.get(pair), (index[pair[0]], index[pair[1]])
+        if outcomes is None:
+            undefined.append(numbers)
+        elif outcomes != (Outcome(*pair),):
+            rules.append(
+                (*numbers, [(index[o.starter], index[o.reactor], o.bound) for o in outcomes])
+            )
+    return {
+        "simulator": simulator.label,
+        "omission_bound": simulator.omission_bound,
+        "patience": simulator.patience,
+        "states": states,
+        "rules": rules,
+        "undefined": undefined,
+    }
+
+
+def read_brief(brief: dict[str, Any]) -> Simulator[Any]:
+    states = brief["states"]
+    table: Table = {}
+    if brief["undefined"]:
+        table = {(a, b): (Outcome(a, b),) for a in states for b in states}
+    for a, b, outcomes in brief["rules"]:
+        table[states[a], states[b]] = tuple(
+            Outcome(states[c], states[d], n) for c, d, n in outcomes
+        )
+    for a, b in brief["undefined"]:
+        del table[states[a], states[b]]
+    protocol = Protocol.from_table(table, None, partial=bool(brief["undefined"]))
+    kind = bundled_simulators()[brief["simulator"]]
+    return kind(protocol, brief["omission_bound"], brief["patience"])
+
+
+class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    """cloudpickle drops file names, and an error must still show the user's own line."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.sources: dict[str, list[str]] = {}
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):
+            self.sources[value.co_filename] = linecache.getlines(value.co_filename)
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
+
+
+def pack_simulator(simulator: Simulator[Any]) -> tuple[bytes, dict[str, list[str]]]:
+    packed = io.BytesIO()
+    packer = _Packer(packed)
+    try:
+        packer.dump(simulator)
+    except Exception as error:
+        raise InputError(
+            f"the protocol or simulator cannot be handed to agent processes: {error}; "
+            "use --engine inline"
+        ) from None
+    return packed.getvalue(), packer.sources
+
+
+def unpack_simulator(packed: bytes, sources: dict[str, list[str]]) -> Simulator[Any]:
+    for file, lines in sources.items():
+        linecache.cache[file] = sum(map(len, lines)), None, lines, file
+    simulator: Simulator[Any] = cloudpickle.loads(packed)
+    return simulator

@@ -1,0 +1,64 @@
+"""The parent of a run's local agents.
+
+It is a fresh interpreter, so the user's script is not run again and the agents carry none of the
+scheduler's imports. It takes orders on standard input, and when that closes, because the
+scheduler has finished or died, it ends every agent and removes the socket.
+"""
+
+import os
+import select
+import shutil
+import signal
+import sys
+from contextlib import suppress
+from io import TextIOWrapper
+from typing import Any, cast
+
+import msgpack
+
+from popemu.network.processes.agent import Orders
+from popemu.network.processes.agent_config import unpack_simulator
+from popemu.network.processes.supervisor import Nursery
+
+LOAD, SPAWN, KILL = "load", "spawn", "kill"
+SPAWNED, ENDED, BROKEN = "spawned", "ended", "broken"
+
+
+def main(address: str, scratch: str) -> None:
+    # The user's own prints go to the log, not into the pipe to the scheduler.
+    orders, reports = os.dup(0), os.dup(1)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    # Whole lines, since all agents write to one file.
+    for stream in (sys.stdout, sys.stderr):
+        cast(TextIOWrapper, stream).reconfigure(line_buffering=True, write_through=False)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    nursery: Nursery | None = None
+    pending = msgpack.Unpacker(max_buffer_size=0)
+
+    def report(*message: Any) -> None:
+        with suppress(BrokenPipeError):
+            os.write(reports, msgpack.packb(message))
+
+    try:
+        while True:
+            if select.select([orders], [], [], 0.02)[0]:
+                if not (received := os.read(orders, 1 << 16)):
+                    return
+                pending.feed(received)
+            for order, *parts in pending:
+                if order == LOAD:
+                    simulator = unpack_simulator(*parts)
+                    nursery = Nursery(Orders(address, simulator), (orders, reports))
+                elif nursery is not None and order == SPAWN:
+                    report(SPAWNED, parts[0], nursery.spawn(*parts))
+                elif nursery is not None and order == KILL:
+                    nursery.kill(*parts)
+            for agent, status in nursery.reap() if nursery else ():
+                report(ENDED, agent, status)
+    except Exception as error:
+        report(BROKEN, None, f"{type(error).__name__}: {error}"[:2000])
+    finally:
+        if nursery is not None:
+            nursery.close()
+        shutil.rmtree(scratch, ignore_errors=True)

@@ -1,0 +1,99 @@
+"""The agents and δ as arrays. States are numbered, and so are the names that are tuples."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from popemu.agents.errors import InputError
+from popemu.agents.events import COINS, State
+from popemu.agents.outcomes import Outcome
+from popemu.agents.protocol import Protocol
+from popemu.engines.compiled.compiling import part
+from popemu.network.models import Delivery
+
+MAX_STATES = 1_024
+NONE = -1
+STARTER, REACTOR = 0, 1
+NOTHING, CONTACT, LOSS, READ = map(int, Delivery)
+# An unsigned index spares Numba the test for a negative one.
+at: Any = np.uint64
+
+
+class Delta(NamedTuple):
+    # By (starter, reactor): the row of the pair's first outcome. Its others follow.
+    first: Any
+    # By row: the starter's and the reactor's new states, and the coin's bound.
+    results: Any
+    bounds: Any
+
+
+class World(NamedTuple):
+    # One record an agent, whose fields depend on the simulator.
+    agents: Any
+    waited: Any
+    # One row an agent, for the naming's variables, and the leader's own further rows.
+    naming: Any
+    offers: Any
+    delta: Delta
+    patience: int
+
+
+class Told(NamedTuple):
+    """A `Disclosure`: the half, unless `role` is NONE, and the name, if it is new."""
+
+    role: int
+    before: int
+    after: int
+    partner: int
+    draw: int
+    name: int
+
+
+@part
+def nothing() -> Told:
+    return Told(NONE, 0, 0, 0, 0, NONE)
+
+
+@part
+def naming(told: Told, name: int) -> Told:
+    return Told(told.role, told.before, told.after, told.partner, told.draw, name)
+
+
+@part
+def draw_for(delta: Delta, starter: int, reactor: int, coin: int) -> int:
+    row, draw = delta.first[at(starter), at(reactor)], 0
+    while coin and coin >= delta.bounds[at(row + draw)]:
+        draw += 1
+    return draw
+
+
+@part
+def half(delta: Delta, role: int, mine: Any, partner: Any, draw: Any) -> Told:
+    row = delta.first[at(partner), at(mine)] if role else delta.first[at(mine), at(partner)]
+    taken = 0
+    # As `Protocol.half` does, make do with the last outcome for another pair's draw.
+    while taken < draw and delta.bounds[at(row + taken)] < COINS:
+        taken += 1
+    after = delta.results[at(row + taken), role]
+    whole: Any = np.int64
+    return Told(whole(role), whole(mine), whole(after), whole(partner), whole(draw), NONE)
+
+
+def tabulate(protocol: Protocol, initial: list[State]) -> tuple[list[State], Delta]:
+    """Where the rule raises, both agents go to one state more than there are."""
+    states = protocol.closure(initial, MAX_STATES)
+    if states is None:
+        raise InputError(
+            f"the compiled engine needs δ as a table, and this protocol has more than "
+            f"{MAX_STATES:,} states; use --engine inline"
+        )
+    number: dict[Any, int] = {state: index for index, state in enumerate([*states, None])}
+    raising: tuple[Any, ...] = (Outcome(None, None),)  # type: ignore[arg-type]
+    first, rows = [], list[tuple[int, int, int]]()
+    for pair in ((a, b) for a in number for b in number):
+        first.append(len(rows))
+        outcomes = protocol.known.get(pair, raising)
+        rows += [(number[o.starter], number[o.reactor], o.bound) for o in outcomes]
+    table = np.array(rows, dtype=np.int64)
+    square = np.array(first, dtype=np.uint32).reshape(len(number), len(number))
+    return states, Delta(square, table[:, :2].astype(np.uint32), table[:, 2].copy())

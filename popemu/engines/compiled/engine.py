@@ -1,0 +1,140 @@
+"""The compiled engine: every agent is a row of an array."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from popemu.agents.agent import explain
+from popemu.agents.errors import InputError, RuleError
+from popemu.agents.events import Half, Role
+from popemu.agents.simulator import Name
+from popemu.engines.compiled.agent_arrays import NONE, Told, World, tabulate
+from popemu.engines.compiled.compiling import fingerprint, kernel
+from popemu.engines.compiled.kernels import arrays, counter, direct, handshake, locks, token
+from popemu.network.block import Block, Commit
+from popemu.network.engine import AgentFailure, Engine
+from popemu.network.system import System
+
+Meet = Callable[[World, int, int, int, int, int], tuple[Told, Told]]
+# False only if the encounter would do nothing, whatever is delivered. It is a shortcut.
+MayAct = Callable[[World, int, int, int], bool]
+KERNELS: dict[str | None, tuple[Meet, MayAct]] = {
+    "direct": (direct.meet, direct.may_act),
+    "token": (token.meet, token.may_act),
+    "ids": (handshake.meet, handshake.may_act),
+    "counter": (counter.meet, handshake.may_act),
+    "locks": (locks.meet, handshake.may_act),
+    "arrays": (arrays.meet, handshake.may_act),
+}
+
+
+class KernelEngine(Engine):
+    max_block = 1 << 15
+
+    def __init__(self, system: System) -> None:
+        simulator = self._simulator = system.simulator
+        if not simulator.is_bundled or simulator.label not in KERNELS:
+            raise InputError(
+                f"simulator.name = {simulator.title!r} has no kernel, so the compiled engine "
+                "cannot run it; use --engine inline"
+            )
+        self.meet, self.may_act = KERNELS[simulator.label]
+        self.states, delta = tabulate(simulator.protocol, list(dict.fromkeys(system.states)))
+        self.number = {state: index for index, state in enumerate(self.states)}
+        self.world = World(*_initial_rows(system), delta, simulator.patience)
+        self.world.agents["q"] = np.fromiter(map(self.number.get, system.states), np.int32)
+        # The starter's and the reactor's delivery for each mark, four bits a mark.
+        cells = (cell or (0, 0) for cell in system.model.cells)
+        self.cells = sum((a | b << 2) << 4 * mark for mark, (a, b) in enumerate(cells))
+
+    def play(self, block: Block) -> list[Commit]:
+        rows = np.empty((2 * len(block), 3 + len(Told._fields)), dtype=np.int64)
+        count = _collector(self.meet)(self.world, self.cells, *columns(block), rows)
+        commits: list[Commit] = []
+        states, names = self.states, self.names()
+        for row, agent, partner, role, before, after, used, draw, name in rows[:count].tolist():
+            number, half = block.start + row + 1, None
+            if role != NONE:
+                if after == len(states):
+                    raise AgentFailure(agent, number, self._why(role, before, used), commits)
+                half = Half(Role(role), states[before], states[after], states[used], draw)
+            # An agent has no half before it has a name, so each keeps the one it has now.
+            named = self.name(int(names[agent]) if half else name)
+            commits.append(Commit(number, agent, partner, half, states[after], named))
+        return commits
+
+    def names(self) -> Any:
+        """Each agent's name as a number, or NONE."""
+        agents = self.world.agents
+        return (
+            agents["name"]
+            if agents.dtype == handshake.AGENT
+            else np.broadcast_to(NONE, len(agents))
+        )
+
+    def name(self, number: int) -> Name | None:
+        if number == NONE:
+            return None
+        return tuple(self.world.naming[number].tolist()) if self.meet is arrays.meet else number
+
+    def _why(self, role: int, mine: int, partner: int) -> str:
+        pair = (partner, mine) if role else (mine, partner)
+        try:
+            self._simulator.protocol.outcomes(self.states[pair[0]], self.states[pair[1]])
+        except RuleError as error:
+            return explain(error)
+        return "the rule raised when δ was tabulated, but does not now; it must be pure"
+
+
+def columns(block: Block) -> tuple[Any, ...]:
+    """With no coins at all if the protocol needs none."""
+    coins = np.zeros(0, dtype=np.int64) if block.coins is None else block.coins
+    return tuple(map(np.ascontiguousarray, (block.starters, block.reactors, block.marks, coins)))
+
+
+def _initial_rows(system: System) -> tuple[Any, Any, Any, Any]:
+    """Each simulator's `initial`, but for the simulated states."""
+    label, n, leader = system.simulator.label, system.n, system.leader or 0
+    size = (system.simulator.omission_bound or 0) + 1
+    layout = {"direct": direct.BARE, "token": token.CARRIER}.get(label or "", handshake.AGENT)
+    agents: Any = np.zeros(n, dtype=layout)
+    width = {"counter": 1, "locks": size, "arrays": size}.get(label or "", 0)
+    naming, offers = np.zeros((n, width), dtype=np.int64), np.zeros((3, size), dtype=np.int64)
+    if label == "token":
+        agents["token"], agents["role"][leader] = NONE, token.LEADER
+    elif label != "direct":
+        agents["peer"], agents["name"] = NONE, np.arange(n) if label == "ids" else NONE
+    if label == "counter":
+        agents["name"][leader], naming[leader] = counter.LEADER, 1
+    elif label == "locks":
+        agents["name"][leader] = locks.LEADER
+        offers[locks.NEXT_ID], offers[locks.WAITING] = np.arange(1, size + 1), NONE
+    elif label == "arrays":
+        agents["name"][leader], offers[arrays.LEADER], offers[arrays.NEXT_ID] = leader, leader, 1
+    return agents, np.zeros(n * (layout == handshake.AGENT), dtype=np.int64), naming, offers
+
+
+@cache
+def _collector(meet: Meet) -> Callable[..., int]:
+    version = fingerprint(__file__)
+
+    def collect(
+        world: World, cells: int, starters: Any, reactors: Any, marks: Any, coins: Any, rows: Any
+    ) -> int:
+        count = 0 * version
+        for index in range(len(starters)):
+            pair, cell = (starters[index], reactors[index]), cells >> (4 * marks[index])
+            coin = coins[index] if len(coins) else 0
+            steps = meet(world, pair[0], pair[1], cell & 3, (cell >> 2) & 3, coin)
+            for side in range(2):
+                told, row = steps[side], rows[count]
+                if told.role != NONE or told.name != NONE:
+                    row[0], row[1], row[2], row[3] = index, pair[side], pair[1 - side], told.role
+                    row[4], row[5] = told.before, world.agents[pair[side]].q
+                    row[6], row[7], row[8] = told.partner, told.draw, told.name
+                    count += 1
+        return count
+
+    return kernel(collect)

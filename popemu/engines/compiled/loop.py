@@ -1,0 +1,133 @@
+"""The kernel of a run: draw or read an encounter, play it, and screen what it commits."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+from popemu.engines.compiled.agent_arrays import NONE, Delta, Told, World, at
+from popemu.engines.compiled.compiling import fingerprint, kernel, part, unlikely
+from popemu.engines.compiled.engine import MayAct, Meet
+from popemu.engines.compiled.fast_audit import Screen, accepts, accepts_name, may_have_ended
+from popemu.engines.compiled.schedule import Lottery, chosen_mark, next_word, uniform_pair
+from popemu.network.models import Mark
+
+# Why the kernel returned.
+PLAYED, MAY_HAVE_ENDED, REJECTED = range(3)
+_OMISSIVE = int(Mark.BOTH)
+
+
+class Task(NamedTuple):
+    now: int
+    encounters: int
+    cells: int
+    leader: int
+    # The halves of each role that are still to go until `stop.max_simulated`.
+    starters_left: int
+    reactors_left: int
+    # The next sample is due after this many encounters, and then one every `stride`.
+    due: int
+    stride: int
+
+
+class Done(NamedTuple):
+    status: int
+    encounters: int
+    omissions: int
+    leader_omissions: int
+    useful: int
+    starter_halves: int
+    reactor_halves: int
+    samples: int
+
+
+@part
+def _screened(audit: Screen, delta: Delta, now: int, agent: int, other: int, told: Told) -> bool:
+    if told.name != NONE and not accepts_name(
+        audit.names, audit.counters[0], now, agent, told.name
+    ):
+        return False
+    return told.role == NONE or accepts(audit, delta, now, agent, other, told)
+
+
+@part
+def take_sample(
+    row: Any, audit: Screen, now: int, starter_halves: int, reactor_halves: int
+) -> None:
+    row[0], row[1], row[2], row[3] = now, audit.counters[0].named, starter_halves, reactor_halves
+    for state in range(len(audit.counts)):
+        row[4 + state] = audit.counts[state]
+
+
+@cache
+def loop_for(meet: Meet, may_act: MayAct, draws: bool) -> Callable[..., Done]:
+    """With `draws`, the encounters come from the lottery; without, from the block's columns."""
+    version = fingerprint(__file__)
+
+    def loop(
+        task: Task, world: World, audit: Screen, lottery: Lottery, block: Any, samples: Any
+    ) -> Done:
+        pair_words, omission_words, coin_words = lottery.pairs, lottery.omissions, lottery.coins
+        done = omissions = at_leader = useful = halves = reactor_halves = sampled = 0 * version
+        status, due, n = PLAYED, task.due, len(world.agents)
+        while status == PLAYED and done < task.encounters:
+            end = min(due, task.encounters)
+            while done < end:
+                mark = coin = is_omissive = 0
+                if draws:
+                    pair_words, high, low = next_word(pair_words)
+                    starter, reactor = uniform_pair(high, low, n)
+                    if lottery.threshold:
+                        omission_words, high, low = next_word(omission_words)
+                        is_omissive = high < lottery.threshold
+                    if lottery.has_coins:
+                        coin_words, coin, _ = next_word(coin_words)
+                else:
+                    starter, reactor = block[0][at(done)], block[1][at(done)]
+                    mark, coin = block[2][at(done)], block[3][at(done)] if len(block[3]) else 0
+                    is_omissive = (mark & _OMISSIVE) != 0
+                if unlikely(starter == task.leader) or unlikely(reactor == task.leader):
+                    if draws and at_leader >= lottery.leader_budget:
+                        is_omissive = 0
+                    at_leader += is_omissive
+                omissions += is_omissive
+                done += 1
+                if not may_act(world, starter, reactor, task.leader):
+                    continue
+                if draws:
+                    mark = chosen_mark(lottery, low) * is_omissive
+                cell = task.cells >> (4 * mark)
+                first, second = meet(world, starter, reactor, cell & 3, (cell >> 2) & 3, coin)
+                if (first.role & first.name & second.role & second.name) == NONE:
+                    continue
+                now = task.now + done
+                useful += mark == 0
+                halves += (first.role != NONE) + (second.role != NONE)
+                reactor_halves += (first.role == 1) + (second.role == 1)
+                if not (
+                    _screened(audit, world.delta, now, starter, reactor, first)
+                    and _screened(audit, world.delta, now, reactor, starter, second)
+                ):
+                    status = REJECTED
+                    break
+                has_moved = (first.before != first.after) | (second.before != second.after)
+                if (has_moved and may_have_ended(audit)) or (
+                    reactor_halves >= task.reactors_left
+                    and halves - reactor_halves >= task.starters_left
+                ):
+                    status = MAY_HAVE_ENDED
+                    break
+            if done == due:
+                take_sample(
+                    samples[sampled],
+                    audit,
+                    task.now + done,
+                    halves - reactor_halves,
+                    reactor_halves,
+                )
+                sampled, due = sampled + 1, due + task.stride
+        starter_halves = halves - reactor_halves
+        return Done(
+            status, done, omissions, at_leader, useful, starter_halves, reactor_halves, sampled
+        )
+
+    return kernel(loop)

@@ -1,0 +1,152 @@
+"""What a run comes to."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Self
+
+from popemu.agents.errors import InputError
+from popemu.agents.events import State, text_of
+from popemu.agents.simulator import Name
+from popemu.auditing.auditor import Auditor
+from popemu.auditing.history import Sample
+from popemu.auditing.verdict import OK, conclude
+from popemu.auditing.violation import Violation
+from popemu.scenarios.plan import Plan
+
+VERSION = 1
+_NOT_SAVED = {"saved": False}
+
+
+@dataclass(repr=False)
+class Result:
+    """The keys of `result.json`. It is true only if the verdict is "ok"."""
+
+    verdict: str
+    violations: list[Violation]
+    # "silent", "consensus", "violation", "max_encounters", "max_simulated", "schedule" (it ran
+    # out), "undecided" (the audit gave up), "interrupted" or "failed".
+    ended: str
+    unsettled: list[str]
+    warnings: list[str]
+    model: str
+    simulator: str
+    engine: str
+    seed: int
+    agents: int
+    encounters: int
+    omissions: int
+    leader_omissions: int
+    apart: int
+    useful: int
+    simulated: int
+    changes: int
+    # Interactions of which one half was still owed at the end.
+    debts: int
+    # The encounter by which everyone had a name.
+    named_at: int | None
+    consensus: str | None
+    counts: dict[str, int]
+    seconds: float
+    out: Path | None
+    digest: str
+    states: list[str]
+    names: list[Name | None]
+    plan: Plan = field(compare=False, metadata=_NOT_SAVED)
+    samples: list[Sample] = field(compare=False, metadata=_NOT_SAVED)
+    _finals: list[State] = field(compare=False, metadata=_NOT_SAVED)
+
+    @classmethod
+    def of(cls, auditor: Auditor, engine: str, seconds: float, out: Path | None) -> Self:
+        plan, tally = auditor.plan, auditor.tally
+        verdict, unsettled, warnings = conclude(auditor)
+        witness, now = auditor.matcher.witness, tally.encounters
+        samples = [sample for sample in auditor.history.samples if sample.encounter < now]
+        samples.append(Sample(now, auditor.named, tally.simulated, witness.counts))
+        label = labels(auditor.seen.union(*(sample.counts for sample in samples)))
+        states = [label[state] for state in auditor.states]
+        has_answer = plan.protocol.has_output or plan.goal == "consensus"
+        return cls(
+            verdict=verdict,
+            violations=list(auditor.violations.values()),
+            ended=auditor.ended or "interrupted",
+            unsettled=unsettled,
+            warnings=warnings,
+            model=plan.system.model.name,
+            simulator=plan.simulator_name,
+            engine=engine,
+            seed=plan.ground.seed,
+            agents=plan.system.n,
+            encounters=now,
+            omissions=tally.omissions,
+            leader_omissions=tally.leader_omissions,
+            apart=tally.apart,
+            useful=tally.useful,
+            simulated=tally.simulated,
+            changes=auditor.matcher.changes,
+            debts=len(witness.debts),
+            named_at=auditor.named_at if auditor.named == plan.system.n else None,
+            consensus=auditor.agreement if has_answer and auditor.ended != "failed" else None,
+            counts=dict(sorted(Counter(states).items())),
+            seconds=round(seconds, 6),
+            out=out,
+            digest=tally.digest(states, auditor.names),
+            states=states,
+            names=auditor.names,
+            plan=plan,
+            samples=[
+                sample._replace(counts={label[q]: count for q, count in sample.counts.items()})
+                for sample in samples
+            ],
+            _finals=auditor.states,
+        )
+
+    def as_dict(self) -> dict[str, Any]:
+        keys = {f.name: getattr(self, f.name) for f in fields(self) if f.metadata != _NOT_SAVED}
+        keys["violations"] = [violation.as_dict() for violation in self.violations]
+        keys["names"] = [list(name) if type(name) is tuple else name for name in self.names]
+        return {"version": VERSION, **keys, "out": self.out and str(self.out)}
+
+    @property
+    def values(self) -> list[Any]:
+        """The final states as the protocol's own Python objects, where `states` has their text."""
+        return [self.plan.protocol.decode(state) for state in self._finals]
+
+    def history(self) -> Any:
+        """Counts of witness states at evenly spaced encounters, as a pandas DataFrame."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError(
+                "history() needs pandas; install it with: pip install pandas"
+            ) from None
+        index = pandas.Index([sample.encounter for sample in self.samples], name="encounter")
+        frame = pandas.DataFrame([sample.counts for sample in self.samples], index=index)
+        return frame.fillna(0).astype(int)
+
+    def check(self) -> None:
+        """For tests: raise `AssertionError` with the summary unless the verdict is "ok"."""
+        __tracebackhide__ = True
+        if not self:
+            raise AssertionError(str(self))
+
+    def __bool__(self) -> bool:
+        return self.verdict == OK
+
+    def __repr__(self) -> str:
+        from popemu.results.summary import summarize
+
+        return summarize(self)
+
+    def _repr_html_(self) -> str:
+        from popemu.reports.pages import notebook_view
+
+        return notebook_view(self)
+
+
+def labels(states: Iterable[State]) -> dict[State, str]:
+    """The text of each state. The string "1" gets quotes if the number 1 is a state too."""
+    texts = {state: text_of(state) for state in states}
+    taken = {text for state, text in texts.items() if not isinstance(state, str)}
+    return {q: repr(q) if q in taken else text for q, text in texts.items()}

@@ -1,0 +1,165 @@
+"""A run in words, for the terminal and the report alike."""
+
+import shlex
+from collections.abc import Iterable
+from pathlib import Path
+
+from popemu.auditing.verdict import OK, VIOLATED
+from popemu.network.adversary import Adversary
+from popemu.results.result import Result
+from popemu.scenarios.plan import Plan
+
+_ENDINGS = {
+    "silent": "fell silent",
+    "consensus": "reached a consensus",
+    "violation": "stopped",
+    "max_encounters": "reached stop.max_encounters",
+    "max_simulated": "reached stop.max_simulated",
+    "schedule": "came to the end of its schedule",
+    "undecided": "stopped",
+    "interrupted": "was interrupted",
+    "failed": "failed",
+}
+_ENGINES = {
+    "processes": "one process each",
+    "cluster": "one process each, over TCP",
+    "inline": "inline engine",
+    "compiled": "compiled engine",
+}
+
+_ADVERSARIES = {
+    "uo": "omits at random",
+    "eventually": "omits for a while",
+    "adaptive": "omits what would make progress",
+}
+
+
+def summarize(result: Result) -> str:
+    rows = [*setup_rows(result), *outcome_rows(result)]
+    rows += [("Violation", str(violation)) for violation in result.violations]
+    rows += [("Unsettled", text) for text in result.unsettled]
+    rows += [("Warning", text) for text in result.warnings]
+    if result.out is not None:
+        rows.append(("Results", str(result.out)))
+        if result.ended == "interrupted":
+            rows.append(("Carry on", shell("resume", result.out)))
+        elif result.verdict != OK:
+            rows.append(("Reproduce", reproduce_command(result.out)))
+    return f"{result.verdict}: {printable(headline(result))}\n\n{aligned(rows)}"
+
+
+def headline(result: Result) -> str:
+    """The verdict's reason, in a sentence."""
+    ending = f"the run {_ENDINGS[result.ended]} after {plural(result.encounters, 'encounter')}"
+    if result.verdict == OK:
+        return f"{ending}, and the audit found a fault-free two-way run that matches it."
+    if result.verdict == VIOLATED:
+        first = result.violations[0]
+        return f"at encounter {first.encounter:,}, {first.message}."
+    return f"{ending}; the audit found no fault up to there, but not all is settled."
+
+
+def setup_rows(result: Result) -> list[tuple[str, str]]:
+    plan, engine = result.plan, _ENGINES.get(result.engine, result.engine)
+    return [
+        ("Protocol", f"{protocol_title(plan)}, {result.agents:,} agents, {engine}"),
+        ("Model", f"{result.model}: {plan.system.model.about}"),
+        ("Simulator", simulator_title(plan)),
+        ("Adversary", adversary_title(plan.scenario.adversary)),
+        ("Schedule", f"{plan.scenario.scheduler.kind}, seed {result.seed}"),
+    ]
+
+
+def outcome_rows(result: Result) -> list[tuple[str, str]]:
+    time = f"parallel time {result.encounters / result.agents:,.1f}, {result.seconds:.2f} s"
+    omissions = f"{result.omissions:,}"
+    if result.omissions:
+        share = result.omissions / result.encounters
+        omissions += f" ({share:.1%} of encounters)"
+        if result.plan.system.simulator.needs_leader:
+            omissions += f", {result.leader_omissions:,} at the leader"
+    simulated = f"{plural(result.simulated, 'interaction')}, {result.changes:,} changing a state"
+    if result.debts:
+        simulated += f" ({result.debts:,} of those half done)"
+    if result.simulated:
+        simulated += f"; {result.encounters / result.simulated:,.1f} encounters each"
+    rows = [("Encounters", f"{result.encounters:,} ({time})"), ("Omissions", omissions)]
+    if result.apart:
+        rows.append(("Kept apart", f"{result.apart:,} encounters, by a partition or a departure"))
+    rows.append(("Simulated", simulated))
+    if result.named_at and result.verdict != VIOLATED:
+        rows.append(("Names", f"everyone had one by encounter {result.named_at:,}"))
+    largest = sorted(result.counts.items(), key=lambda item: -item[1])
+    more = f", and {len(largest) - 10:,} more states" if len(largest) > 10 else ""
+    rows.append(("Final states", ", ".join(f"{q} = {count:,}" for q, count in largest[:10]) + more))
+    if result.consensus is not None or result.plan.protocol.has_output:
+        rows.append(("Consensus", result.consensus or "none"))
+    checks = result.plan.checks
+    labels = [*checks.moves, *(check.label or check.text for check in checks.always)]
+    if result.verdict == OK:
+        labels += [check.text for check in checks.at_goal]
+        if result.ended == "silent":
+            labels += [check.label or check.text for check in checks.once_settled]
+    if result.verdict != VIOLATED:
+        names = ["unique names"] if any(name is not None for name in result.names) else []
+        rows.append(("Audit held", ", ".join(["witness", *names, *labels])))
+    return [*rows, ("Digest", result.digest)]
+
+
+def protocol_title(plan: Plan) -> str:
+    section = plan.scenario.protocol
+    if section.rules is not None:
+        return section.rules[0] if len(section.rules) == 1 else plural(len(section.rules), "rule")
+    return Path(section.python).name if isinstance(section.python, str) else plan.protocol.name
+
+
+def simulator_title(plan: Plan) -> str:
+    simulator, parts = plan.system.simulator, [plan.simulator_name]
+    if simulator.is_bundled and simulator.theorem and simulator.sound_in:
+        parts[0] += f" (Theorem {simulator.theorem})"
+    if simulator.label == "direct":
+        parts[0] += " (unprotected)"
+    if simulator.needs_leader:
+        parts.append(f"leader {plan.system.leader}")
+    if simulator.omission_bound is not None:
+        parts.append(f"L = {simulator.omission_bound}")
+    if simulator.patience:
+        parts.append(f"patience {simulator.patience}")
+    return ", ".join(parts)
+
+
+def adversary_title(adversary: Adversary | None) -> str:
+    if adversary is None:
+        return "none"
+    parts = [f"{adversary.kind} ({_ADVERSARIES[adversary.kind]})", f"rate {adversary.base_rate:g}"]
+    for key in ("until", "budget", "leader_budget", "target", "sides"):
+        if (value := getattr(adversary, key)) not in (None, "any"):
+            parts.append(f"{key.replace('_', ' ')} {value}")
+    if adversary.phases:
+        parts.append(plural(len(adversary.phases), "phase"))
+    if bursts := adversary.bursts:
+        parts.append(f"bursts of {bursts.length:,} in every {bursts.every:,}")
+    return ", ".join(parts)
+
+
+def reproduce_command(folder: Path) -> str:
+    return shell("replay", folder)
+
+
+def shell(*words: object) -> str:
+    """A popemu command to paste."""
+    paths = (f"./{w}" if isinstance(w, Path) and str(w)[0] == "-" else str(w) for w in words)
+    return shlex.join(["popemu", *paths])
+
+
+def aligned(rows: Iterable[tuple[str, str]]) -> str:
+    return "\n".join(f"  {label:<14}{printable(text)}" for label, text in rows)
+
+
+def printable(text: str) -> str:
+    """Users' text cannot move the cursor or start a line of its own."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,102 @@
+"""Writing results without ever overwriting earlier ones, or leaving half a file."""
+
+import fcntl
+import itertools
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import IO, Any
+
+from popemu.agents.errors import EmulationError, InputError
+from popemu.scenarios.formats.text import MIB, read_text
+
+RUNS = Path("runs")
+
+
+def fresh_path(name: str) -> Path:
+    """A path under `runs/` that nothing has. The process id keeps parallel commands apart."""
+    name = re.sub(r"[^\w.-]+", "-", name)[:60]
+    stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}-{os.getpid()}"
+    paths = (RUNS / (f"{stem}-{k}" if k else stem) for k in itertools.count())
+    return next(path for path in paths if not path.exists())
+
+
+def check_unused(path: Path) -> None:
+    try:
+        used = path.exists() and (not path.is_dir() or any(path.iterdir()))
+    except OSError as error:
+        raise InputError(f"the folder {path} cannot be used: {error.strerror}") from None
+    if used:
+        raise InputError(f"{path} exists and is not an empty folder; choose another for --out")
+
+
+def check_report(out: str | Path | None, report: bool) -> None:
+    if report and out is None:
+        raise InputError("report=True writes into a folder; name one with out=")
+
+
+def make_folder(path: Path) -> None:
+    check_unused(path)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"the folder {path} cannot be made: {error.strerror}") from None
+
+
+@contextmanager
+def writing(path: Path, mend: str = "") -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise EmulationError(f"{path} cannot be written: {error.strerror}{mend}") from None
+
+
+def lock(file: IO[bytes], folder: Path) -> None:
+    """Until the file is closed, keep a second writer out of its folder."""
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        file.close()
+        raise InputError(f"{folder} is being written by another popemu; let that finish") from None
+    except OSError:
+        pass  # Some network file systems have no locks.
+
+
+def write_whole(path: Path, text: str, mend: str = "") -> None:
+    partial = path.with_name(f".{path.name}.partial")
+    with writing(path, mend):
+        try:
+            partial.write_text(text, encoding="utf-8", newline="")
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def write_json(path: Path, keys: dict[str, Any], mend: str = "") -> None:
+    """One top-level key to a line: readable, and not a line for each of a million agents."""
+    lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in keys.items())
+    write_whole(path, "{\n" + ",\n".join(lines) + "\n}\n", mend)
+
+
+def read_json(path: Path, version: int) -> dict[str, Any]:
+    try:
+        keys = json.loads(read_text(path, "the file", 1024 * MIB, []))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    if not isinstance(keys, dict):
+        raise InputError(f"{path} is damaged: it holds no JSON object")
+    check_version(path, keys.get("version"), version)
+    return keys
+
+
+def check_version(path: Path, found: object, known: int) -> None:
+    if type(found) is not int or found < 1:
+        raise InputError(f"{path} is damaged: it has no format version")
+    if found > known:
+        raise InputError(f"{path} has format {found}, from a later popemu; upgrade to read it")

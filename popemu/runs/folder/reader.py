@@ -1,0 +1,177 @@
+"""Going through a saved run again, from its files alone. No code in the folder is executed."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import chain, islice, repeat
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from popemu.agents.errors import InputError, RuleError
+from popemu.auditing.tally import Tally
+from popemu.auditing.violation import MISMATCH
+from popemu.engines.execution import Execution
+from popemu.engines.table import fastest
+from popemu.network.block import Block, Commit
+from popemu.network.engine import AgentFailure, Engine
+from popemu.network.models import NOTHING
+from popemu.results.result import VERSION
+from popemu.runs.folder.disk import read_json
+from popemu.runs.folder.inputs import scenario_hash
+from popemu.runs.folder.recorder import COUNTEREXAMPLE, RESULT, SCENARIO, SEARCH_RUN, SWEEP, TRACE
+from popemu.runs.folder.trace import MALFORMED, Trace
+from popemu.scenarios.files import load
+from popemu.scenarios.plan import Plan, make_plan
+
+
+class Disagreement(Exception):
+    """The trace cannot have come from this scenario."""
+
+
+def folder_of(path: str | Path) -> Path:
+    """One of a folder's own files stands for the folder."""
+    path = Path(path)
+    is_own = path.name in (SCENARIO, RESULT, TRACE, COUNTEREXAMPLE)
+    return (
+        path.parent
+        if is_own and any(path.with_name(n).is_file() for n in (RESULT, TRACE))
+        else path
+    )
+
+
+class SavedRun:
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = folder = folder_of(folder)
+        if (folder / SEARCH_RUN / TRACE).is_file():
+            self.folder = folder = folder / SEARCH_RUN
+        if not folder.exists():
+            raise InputError(
+                f"the run folder {folder} does not exist; `popemu run` prints its path"
+            )
+        if (folder / SWEEP).is_file():
+            raise InputError(f"{folder} is a sweep, not one run; its rows are in results.csv")
+        for name in (SCENARIO, TRACE):
+            if not (folder / name).is_file():
+                raise InputError(f"{folder} is not a run folder: it has no {name}")
+        self.trace = Trace(folder / TRACE)
+        self.scenario = load(folder / SCENARIO)
+        self.is_edited = scenario_hash(folder / SCENARIO) != self.trace.scenario_hash
+
+    @cached_property
+    def plan(self) -> Plan:
+        return make_plan(self.scenario, self.trace.recorded())
+
+    @cached_property
+    def result(self) -> dict[str, Any] | None:
+        path = self.folder / RESULT
+        return read_json(path, VERSION) if path.exists() else None
+
+    def blocks(self) -> Iterator[Block]:
+        """The run's encounters, drawn again."""
+        schedule, end = _Redrawn(self.plan, self.trace), self.trace.encounters
+        while schedule.now < end and len(block := schedule.draw(min(1 << 15, end - schedule.now))):
+            yield block
+
+    def as_recorded(self) -> Execution:
+        """Good for the stretches whose commits were kept."""
+        return _Playback(self.plan, self.trace)
+
+    def execution(self, until: int | None = None) -> Execution:
+        """Good up to `until`, or the end: from the commits if they are there, else derived."""
+        trace = self.trace
+        until = trace.encounters if until is None else until
+        if trace.is_full or (trace.kept and until <= trace.checkpoints[trace.kept - 1].encounters):
+            return self.as_recorded()
+        return fastest(self.plan, until)
+
+    def follow(self, execution: Execution, checkpoints: list[Tally]) -> Iterator[int]:
+        """Play through the checkpoints, and report the first one that is not reached as saved."""
+        try:
+            for checkpoint in checkpoints:
+                yield from execution.play(checkpoint.encounters)
+                if execution.tally != checkpoint:
+                    raise Disagreement(_difference(execution.tally, checkpoint))
+        except (Disagreement, RuleError, AgentFailure) as error:
+            auditor = execution.finish()
+            auditor.report(MISMATCH, auditor.tally.encounters, (), str(error))
+            auditor.ended = "violation"
+
+
+class _Redrawn:
+    """The schedule from the seed, but for marks that only the user's simulator could give again."""
+
+    def __init__(self, plan: Plan, trace: Trace) -> None:
+        self._schedule = plan.schedule(adversary=not plan.has_hidden_marks)
+        self._marks = chain(trace.marks(), repeat(0)) if plan.has_hidden_marks else None
+
+    @property
+    def now(self) -> int:
+        return self._schedule.now
+
+    def draw(self, count: int) -> Block:
+        block = self._schedule.draw(count)
+        if self._marks is None:
+            return block
+        return replace(block, marks=np.fromiter(islice(self._marks, len(block)), np.uint8))
+
+
+class _Playback(Execution):
+    def __init__(self, plan: Plan, trace: Trace) -> None:
+        super().__init__(plan, _RecordedEngine(plan, trace), _Redrawn(plan, trace).draw)
+        self._trace = trace
+
+    def audit_block(self, block: Block) -> None:
+        try:
+            super().audit_block(block)
+        except InputError:
+            raise
+        except MALFORMED as error:
+            raise InputError(f"{self._trace.path} has a malformed record: {error!r}") from None
+
+
+class _RecordedEngine(Engine):
+    max_block = 1 << 15
+
+    def __init__(self, plan: Plan, trace: Trace) -> None:
+        self._model, self._commits = plan.system.model, trace.commits()
+        self._next: Commit | None = None
+        self._last = 0, 1
+
+    def play(self, block: Block) -> list[Commit]:
+        commits = []
+        while commit := self._next or next(self._commits, None):
+            self._next = commit
+            if commit.encounter > block.end:
+                break
+            self._check(commit, block)
+            commits.append(commit)
+            self._next = None
+        return commits
+
+    def _check(self, commit: Commit, block: Block) -> None:
+        """The commit must come from an agent to which the schedule delivered something."""
+        row = commit.encounter - block.start - 1
+        if row >= 0:
+            pair = block.starters.item(row), block.reactors.item(row)
+            side = int(commit.agent == pair[1])
+            is_pair = (commit.agent, commit.partner) == (pair[side], pair[1 - side])
+            delivered = self._model.deliveries(block.marks.item(row))[side] is not NOTHING
+            if is_pair and delivered and (commit.encounter, side) > self._last:
+                self._last = commit.encounter, side
+                return
+        raise Disagreement(
+            f"the trace has a step of agent {commit.agent} at encounter {commit.encounter}, "
+            "for which the schedule has no place"
+        )
+
+
+def _difference(found: Tally, saved: Tally) -> str:
+    key = next(key for key in Tally.__slots__ if getattr(found, key) != getattr(saved, key))
+    if key == "mix":
+        return f"by encounter {saved.encounters:,}, the changes of state are not those saved"
+    return (
+        f"by encounter {saved.encounters:,}, the trace counts {getattr(saved, key):,} "
+        f"{key.replace('_', ' ')}, and going through the run gives {getattr(found, key):,}"
+    )

@@ -1,0 +1,75 @@
+"""Writing a run folder as the run goes."""
+
+from pathlib import Path
+
+from popemu import __version__
+from popemu.auditing.auditor import Auditor
+from popemu.engines.execution import Execution, Stretch
+from popemu.results.result import Result
+from popemu.results.summary import shell
+from popemu.runs.folder.disk import make_folder, write_json, writing
+from popemu.runs.folder.inputs import plain_keys, save_scenario, scenario_hash
+from popemu.runs.folder.records import Position, RecordWriter
+from popemu.runs.folder.trace import TraceWriter
+from popemu.scenarios.plan import Plan
+
+SCENARIO, RESULT, TRACE = "scenario.toml", "result.json", "trace.msgpack"
+LOG, AGENTS_LOG, REPORT = "log.jsonl", "agents.log", "report.html"
+SWEEP = "sweep.json"
+# In the folder of a search, its counterexample and the run of that.
+COUNTEREXAMPLE, SEARCH_RUN = "counterexample.toml", "run"
+
+# By engine, the (commits, encounters) after which only checkpoints are stored. What real
+# processes did, and what a user's simulator did, cannot be derived again and is always kept.
+_KEEP = {"inline": (1_000_000, 10**9), "compiled": (5_000, 200_000)}
+
+
+class Recorder:
+    def __init__(self, folder: Path, plan: Plan, engine: str) -> None:
+        self.folder, self._plan, self._engine = folder, plan, engine
+        self._mend = f"; make room, then run: {shell('resume', folder)}"
+        with writing(folder / TRACE):
+            self._records = RecordWriter(folder / TRACE)
+        self._trace = TraceWriter(self._records, plan)
+        self._commits = 0
+
+    @classmethod
+    def begin(cls, folder: Path, plan: Plan, engine: str) -> "Recorder":
+        make_folder(folder)
+        comment = f"Written by popemu {__version__}, with every choice settled."
+        save_scenario(plan, plain_keys(plan), folder / SCENARIO, comment)
+        recorder = cls(folder, plan, engine)
+        with writing(folder / TRACE):
+            recorder._trace.begin(scenario_hash(folder / SCENARIO), engine)
+        return recorder
+
+    def reopen(self, position: Position) -> None:
+        """Take back the ending of an unfinished run."""
+        with writing(self.folder):
+            for name in (RESULT, REPORT):
+                (self.folder / name).unlink(missing_ok=True)
+            self._records.cut(position)
+
+    def follow(self, execution: Execution) -> None:
+        def add(stretch: Stretch) -> None:
+            with writing(self.folder / TRACE, self._mend):
+                kept = stretch if execution.keep else stretch._replace(commits=None)
+                self._trace.add(kept, execution.tally)
+            self._commits += len(stretch.commits or ())
+            execution.keep = self._keeps(execution.tally.encounters)
+
+        execution.on_stretch, execution.keep = add, self._keeps(execution.tally.encounters)
+
+    def end(self, auditor: Auditor, result: Result) -> None:
+        with writing(self.folder / TRACE, self._mend):
+            self._trace.end(auditor, result.digest)
+        write_json(self.folder / RESULT, result.as_dict(), self._mend)
+
+    def close(self) -> None:
+        self._records.close()
+
+    def _keeps(self, now: int) -> bool:
+        if self._engine not in _KEEP or not self._plan.system.simulator.is_bundled:
+            return True
+        commits, encounters = _KEEP[self._engine]
+        return self._commits < commits and now < encounters

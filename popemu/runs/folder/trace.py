@@ -1,0 +1,149 @@
+"""The trace: a header, a record for each stretch of encounters, and an end.
+
+It holds no schedule, which the seed gives again, and no code: for a Python rule it holds the
+entries of δ that were used. Each stretch has the running tally, and its commits if they were kept.
+"""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from itertools import groupby, islice
+from pathlib import Path
+from typing import Any
+
+from popemu.agents.errors import InputError
+from popemu.agents.events import Half, Role, State
+from popemu.agents.outcomes import Outcome, Table
+from popemu.agents.protocol import Protocol
+from popemu.auditing.auditor import Auditor
+from popemu.auditing.tally import Tally
+from popemu.auditing.violation import NO_PROGRESS, Violation
+from popemu.engines.execution import Stretch
+from popemu.network.block import Commit
+from popemu.runs.folder.disk import check_version
+from popemu.runs.folder.records import Position, RecordWriter, read_records
+from popemu.scenarios.plan import Plan, Recorded
+
+VERSION = 1
+# What reading a record of the wrong shape can raise.
+MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError)
+
+
+class TraceWriter:
+    def __init__(self, records: RecordWriter, plan: Plan) -> None:
+        self._records, self._plan = records, plan
+        self._entries = self._outputs = 0
+
+    def begin(self, scenario_hash: str, engine: str) -> None:
+        plan = self._plan
+        header = {"version": VERSION, "scenario": scenario_hash, "engine": engine}
+        if plan.scenario.protocol.python is not None:
+            header["states"] = [(q, len(list(run))) for q, run in groupby(plan.system.states)]
+            header["has_output"] = plan.protocol.has_output
+        if not plan.system.simulator.is_bundled:
+            header["names"] = plan.initial_names
+        self._append("header", header)
+
+    def add(self, stretch: Stretch, tally: Tally) -> None:
+        record: dict[str, Any] = {"tally": asdict(tally), "commits": stretch.commits}
+        if self._plan.has_hidden_marks and stretch.block is not None:
+            record["marks"] = stretch.block.marks.tobytes()
+        self._append("stretch", record)
+
+    def end(self, auditor: Auditor, digest: str) -> None:
+        stall = auditor.violations.get(NO_PROGRESS)
+        record = {"ended": auditor.ended, "digest": digest, "doubts": auditor.doubts}
+        self._append("end", {**record, "stall": stall and stall.as_dict()})
+
+    def _append(self, kind: str, record: dict[str, Any]) -> None:
+        if self._plan.scenario.protocol.python is not None:
+            protocol = self._plan.protocol
+            record["delta"] = _newest(protocol.known, self._entries)
+            record["outputs"] = _newest(protocol.outputs, self._outputs)
+            self._entries, self._outputs = len(protocol.known), len(protocol.outputs)
+        self._records.append({"kind": kind, **record})
+
+
+def _newest(entries: dict[Any, Any], written: int) -> list[Any]:
+    return list(islice(reversed(entries.items()), len(entries) - written))[::-1]
+
+
+class Trace:
+    """All of a trace but its commits and marks, which are read as they are needed."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.checkpoints: list[Tally] = []
+        # How many stretches at the start have their commits.
+        self.kept = 0
+        # Where a resumed run writes on.
+        self.open_end = Position()
+        self.ended: str | None = None
+        self.digest: str | None = None
+        self.doubts: list[str] = []
+        self.stall: Violation | None = None
+        self._table: Table = {}
+        self._outputs: dict[State, str | None] = {}
+        try:
+            self._scan()
+        except InputError:
+            raise
+        except MALFORMED as error:
+            raise InputError(f"{path} is not a popemu trace, or was edited: {error!r}") from None
+
+    @property
+    def encounters(self) -> int:
+        return self.checkpoints[-1].encounters if self.checkpoints else 0
+
+    @property
+    def is_full(self) -> bool:
+        return self.kept == len(self.checkpoints)
+
+    def recorded(self) -> Recorded:
+        outputs = self._outputs if self._header.get("has_output") else None
+        protocol = Protocol.from_table(self._table, outputs, partial=True)
+        names = self._header.get("names")
+        return Recorded(protocol, self._states, None if names is None else list(names))
+
+    def commits(self) -> Iterator[Commit]:
+        for record in islice(self._stretches(), self.kept):
+            for encounter, agent, partner, half, state, name in record["commits"]:
+                half = half and Half(Role(half[0]), *half[1:])
+                yield Commit(encounter, agent, partner, half, state, name)
+
+    def marks(self) -> Iterator[int]:
+        return (mark for record in self._stretches() for mark in record["marks"])
+
+    def _stretches(self) -> Iterator[dict[str, Any]]:
+        return (record for record, _ in read_records(self.path) if record["kind"] == "stretch")
+
+    def _scan(self) -> None:
+        position = Position()
+        for index, (record, position) in enumerate(read_records(self.path)):
+            if index == 0:
+                self._read_header(record)
+            elif self.ended is not None:
+                raise ValueError("a record follows the end")
+            elif record["kind"] == "end":
+                self.ended, self.digest = str(record["ended"]), record["digest"]
+                self.doubts = list(record["doubts"])
+                self.stall = record["stall"] and Violation.from_dict(record["stall"])
+            else:
+                self.kept += self.is_full and record["commits"] is not None
+                self.checkpoints.append(Tally(**{k: int(v) for k, v in record["tally"].items()}))
+            if self.ended is None:
+                self.open_end = position
+            for pair, outcomes in record.get("delta", ()):
+                entry = tuple(Outcome(*outcome) for outcome in outcomes)
+                if self._table.setdefault(pair, entry) != entry:
+                    raise ValueError("it gives δ two answers for one pair")
+            self._outputs.update(record.get("outputs", ()))
+        if not position.offset:
+            raise InputError(f"{self.path} has no whole record; run its scenario.toml again")
+        if self.ended is not None and position.offset != self.path.stat().st_size:
+            raise ValueError("bytes follow the end")
+
+    def _read_header(self, header: dict[str, Any]) -> None:
+        check_version(self.path, header["version"], VERSION)
+        self._header = header
+        self.scenario_hash, self.engine = header["scenario"], str(header["engine"])
+        self._states = [q for q, count in header.get("states", ()) for _ in range(count)]

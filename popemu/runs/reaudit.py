@@ -1,0 +1,155 @@
+"""What can be done with a run folder: audit it, replay it, resume it."""
+
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+from popemu.agents.errors import InputError
+from popemu.auditing.auditor import Auditor
+from popemu.auditing.verdict import VIOLATED
+from popemu.auditing.violation import MISMATCH, Violation
+from popemu.engines.execution import Execution
+from popemu.engines.table import ENGINES, check_engine, local_processes, prepare
+from popemu.network.inline import InlineEngine
+from popemu.results.result import Result
+from popemu.runs.folder.disk import write_json
+from popemu.runs.folder.reader import SavedRun
+from popemu.runs.folder.recorder import RESULT, SCENARIO, SWEEP, TRACE, Recorder
+from popemu.runs.runner import Watcher, begin, conduct, plan_for
+from popemu.scenarios.formats.text import shorten
+from popemu.sweeps.outcome import Sweep
+from popemu.sweeps.sweeping import resume_sweep
+
+_UNFINISHED = (None, "interrupted", "failed")
+# Not the words of messages and warnings, which a later release may improve.
+_COMPARED = (
+    *("digest", "verdict", "encounters", "omissions", "simulated", "changes", "states", "counts"),
+    *("names", "seed", "model", "agents", "useful", "apart", "leader_omissions", "consensus"),
+)
+
+
+def audit(run: str | Path, *, _watcher: Watcher | None = None) -> Result:
+    """Check a saved run from its files alone, without executing any code from its folder."""
+    return _audit(SavedRun(run), _watcher or Watcher())
+
+
+def replay(
+    run: str | Path,
+    *,
+    engine: str | None = None,
+    out: str | Path | None = None,
+    _watcher: Watcher | None = None,
+) -> Result:
+    """Run a saved run again, by default on the engine it had. A difference is a `mismatch`."""
+    saved = SavedRun(run)
+    engine, trace = _engine(saved, engine), saved.trace
+    plan = plan_for(saved.scenario, {}, _watcher)
+    # A failed run is not cut short, so that it can fail again.
+    cut = trace.encounters if trace.ended in (None, "interrupted") else None
+    result = begin(prepare(plan, engine), engine, out, _watcher, cut)
+    if trace.ended != "failed":
+        _compare(result, {"digest": trace.digest or _audit(saved, Watcher()).digest}, TRACE)
+        _compare(result, saved.result, RESULT)
+    return result
+
+
+def resume(
+    run: str | Path, *, engine: str | None = None, _watcher: Watcher | None = None
+) -> Result | Sweep:
+    """Carry an unfinished run or sweep on in its own folder. A finished run is only audited."""
+    if (Path(run) / SWEEP).is_file():
+        return resume_sweep(Path(run), engine, _watcher)
+    saved, watcher = SavedRun(run), _watcher or Watcher()
+    if saved.is_edited:
+        raise InputError(f"{saved.folder / SCENARIO} was edited after the run; run it afresh")
+    if saved.trace.ended not in _UNFINISHED:
+        result = _audit(saved, watcher)
+        if saved.result is None:
+            write_json(saved.folder / RESULT, result.as_dict())
+        return result
+    engine = _engine(saved, engine)
+    plan = plan_for(saved.scenario, {}, watcher)
+    # The seed and the step function give every local state again, so none need be stored.
+    inline = InlineEngine(plan.system) if engine == "processes" else None
+    execution = prepare(plan, engine) if inline is None else Execution(plan, inline)
+    recorder = Recorder(saved.folder, plan, engine)
+    try:
+        _go_through(saved, execution, len(saved.trace.checkpoints), watcher)
+        if mismatch := execution.auditor.violations.get(MISMATCH):
+            raise InputError(f"{saved.folder} cannot be resumed: {mismatch.message}")
+        if inline is not None:
+            execution.engine = local_processes(plan, inline.local_states(), None)
+        recorder.reopen(saved.trace.open_end)
+    except BaseException:
+        recorder.close()
+        raise
+    return conduct(execution, engine, recorder, watcher)
+
+
+def _engine(saved: SavedRun, chosen: str | None) -> str:
+    had = saved.trace.engine
+    return check_engine(chosen or (had if had in ENGINES else "processes"))
+
+
+def _go_through(saved: SavedRun, execution: Execution, stretches: int, watcher: Watcher) -> None:
+    execution.keep = False
+    for now in saved.follow(execution, saved.trace.checkpoints[:stretches]):
+        watcher.progress(now, saved.trace.encounters, f"{now:,} saved encounters")
+
+
+def _audit(saved: SavedRun, watcher: Watcher) -> Result:
+    trace, execution = saved.trace, saved.as_recorded()
+    _go_through(saved, execution, trace.kept, watcher)
+    if not trace.is_full and MISMATCH not in execution.auditor.violations:
+        execution = saved.execution()
+        _go_through(saved, execution, len(trace.checkpoints), watcher)
+    auditor = _adopt_ending(saved, execution)
+    seconds = (saved.result or {}).get("seconds")
+    seconds = seconds if isinstance(seconds, int | float) else 0.0
+    result = Result.of(auditor, trace.engine, seconds, saved.folder)
+    if trace.digest is not None:
+        _compare(result, {"digest": trace.digest}, TRACE)
+    _compare(result, saved.result, RESULT)
+    return result
+
+
+def _adopt_ending(saved: SavedRun, execution: Execution) -> Auditor:
+    trace = saved.trace
+    if trace.ended == "schedule" and not len(execution.draw(1)):
+        deque(execution.play(), 0)
+    auditor = execution.finish()
+    now = auditor.tally.encounters
+    if trace.ended in _UNFINISHED:
+        auditor.ended = trace.ended or "interrupted"
+        if trace.ended is None and saved.result is not None:
+            auditor.report(MISMATCH, now, (), f"{TRACE} is cut short, though the run had ended")
+    elif auditor.ended != trace.ended:
+        auditor.report(MISMATCH, now, (), f"the run does not end as {TRACE} says ({trace.ended})")
+        auditor.ended = "violation"
+    if saved.is_edited:
+        auditor.report(MISMATCH, 0, (), f"{SCENARIO} was edited after the run")
+    # Finding a stall takes the simulator, so this much is believed.
+    auditor.doubts = trace.doubts
+    if trace.stall is not None:
+        auditor.violations[trace.stall.kind] = trace.stall
+    return auditor
+
+
+def _compare(result: Result, saved: dict[str, Any] | None, file: str) -> None:
+    if saved is None or any(violation.kind == MISMATCH for violation in result.violations):
+        return
+    found = result.as_dict()
+    found["kinds"] = [violation.kind for violation in result.violations]
+    expected = {key: saved.get(key) for key in (_COMPARED if file == RESULT else saved)}
+    if file == RESULT:
+        violations = saved.get("violations")
+        listed = violations if isinstance(violations, list) else [{}]
+        expected["kinds"] = [v.get("kind") if isinstance(v, dict) else None for v in listed]
+    for key, value in expected.items():
+        if value != found[key]:
+            message = (
+                f"{file} has {key} = {shorten(value)}, and the run gives {shorten(found[key])}"
+            )
+            result.violations.append(Violation(MISMATCH, result.encounters, (), message))
+            result.verdict, result.unsettled = VIOLATED, []
+            return

@@ -1,0 +1,94 @@
+"""A saved run as tables."""
+
+import csv
+import re
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, TextIO, TypeAlias
+
+from popemu.agents.errors import InputError, suggest
+from popemu.auditing.violation import MISMATCH
+from popemu.auditing.witness import Interaction
+from popemu.network.models import MARK_TEXT, Mark
+from popemu.results.result import labels
+from popemu.runs.folder.reader import SavedRun
+
+Row: TypeAlias = Sequence[Any]
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]?\d+)?")
+
+
+def export(run: str | Path, table: str) -> Iterator[Row]:
+    """The rows of "encounters", "simulated" or "counts", after one row of column names."""
+    if table.lower() not in _TABLES:
+        raise InputError(f"{table!r} is not a table; {suggest(table, _TABLES)}")
+    saved = SavedRun(run)
+    if saved.is_edited:
+        raise InputError(f"the scenario in {saved.folder} was edited after the run")
+    return _TABLES[table.lower()](saved)
+
+
+def write_csv(rows: Iterable[Row], file: TextIO) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerows([as_text(c) if type(c) is str else c for c in row] for row in rows)
+
+
+def as_text(cell: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from taking the cell for a formula."""
+    is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
+    return f"'{cell}" if is_formula and not _NUMBER.fullmatch(cell) else cell
+
+
+def _encounters(saved: SavedRun) -> Iterator[Row]:
+    yield "encounter", "starter", "reactor", "omission"
+    for block in saved.blocks():
+        for number, starter, reactor, mark, _ in block.rows():
+            if mark != Mark.APART:
+                yield number, starter, reactor, MARK_TEXT[mark]
+
+
+def _simulated(saved: SavedRun) -> Iterator[Row]:
+    yield Interaction._fields[1:]
+    label = _labels(saved)
+    for step in _witness(saved):
+        yield step.starter, step.reactor, *(label[state] for state in step[3:])
+
+
+def _counts(saved: SavedRun) -> Iterator[Row]:
+    """A row at the start, after each encounter that changed the witness, and at the end."""
+    label, counts = _labels(saved), Counter(saved.plan.system.states)
+    states = sorted(label, key=label.__getitem__)
+    yield "encounter", *(label[state] for state in states)
+    now = 0
+    for step in _witness(saved):
+        if step.encounter != now:
+            yield now, *(counts[state] for state in states)
+            now = step.encounter
+        counts.subtract((step.starter_before, step.reactor_before))
+        counts.update((step.starter_after, step.reactor_after))
+    for encounter in dict.fromkeys((now, saved.trace.encounters)):
+        yield encounter, *(counts[state] for state in states)
+
+
+def _labels(saved: SavedRun) -> dict[Any, str]:
+    return labels({*saved.plan.protocol.states, *saved.plan.system.states})
+
+
+def _witness(saved: SavedRun) -> Iterator[Interaction]:
+    execution, heard = saved.execution(), deque[Interaction]()
+    execution.auditor.matcher.on_final = heard.append
+    for _ in saved.follow(execution, saved.trace.checkpoints):
+        while heard:
+            yield heard.popleft()
+    auditor = execution.finish()
+    if mismatch := auditor.violations.get(MISMATCH):
+        raise InputError(f"{saved.folder} does not agree with itself: {mismatch.message}")
+    auditor.matcher.flush()
+    yield from heard
+
+
+_TABLES: dict[str, Callable[[SavedRun], Iterator[Row]]] = {
+    "encounters": _encounters,
+    "simulated": _simulated,
+    "counts": _counts,
+}

@@ -1,0 +1,119 @@
+"""Lines of fields, split on whichever of tabs, semicolons, commas or spaces the file uses.
+
+A file may have millions of lines, so loops over all of them are left to `map` and `re`.
+"""
+
+import csv
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import count, islice, repeat
+from operator import itemgetter
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from popemu.agents.errors import InputError
+from popemu.network.streams import Integers
+from popemu.scenarios.formats.text import shorten
+
+# A blank line or a comment; "sep=" is Excel's note of the separator.
+_EMPTY = r"""(?:[ \t\xa0,;|"]*+|[ \t"]*+(?:[#%]|//|[sS]ep=).*)"""
+# A space between a date and a time is no separator.
+_DATE_THEN_TIME = re.compile(r" (?=\d\d:)(?<=\d{4}-\d\d-\d\d )")
+_SAMPLE, _CHUNK = 50, 500
+
+
+class Column(NamedTuple):
+    texts: list[str]
+    # For each row, the index of its text.
+    codes: Integers
+
+
+class Sheet:
+    """The lines that hold something. Each is a row, numbered from 0."""
+
+    def __init__(self, text: str, path: Path, columns: int) -> None:
+        self.path, self._text = path, text
+        content = re.sub(rf"\n{_EMPTY}(?=\n)", "", f"\n{text}\n")
+        self._lines = content.split("\n")[1:-1]
+        if not self._lines:
+            raise InputError(f"{path} has no data")
+        self._delimiter = _delimiter(self._lines[-_SAMPLE:], columns)
+        self._has_quotes = '"' in content
+        if self._delimiter is None and _DATE_THEN_TIME.search(self._lines[-1]):
+            self._lines = _DATE_THEN_TIME.sub("T", content).split("\n")[1:-1]
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def rows(self, start: int, stop: int | None = None) -> Iterator[list[str]]:
+        return map(self.row, range(len(self))[start:stop])
+
+    def line_of(self, row: int) -> int:
+        lines = enumerate(self._text.split("\n"), 1)
+        return next(islice((k for k, line in lines if not re.fullmatch(_EMPTY, line)), row, None))
+
+    def where(self, row: int) -> str:
+        return f"{self.path}, line {self.line_of(row)}"
+
+    def quote(self, row: int) -> str:
+        return f"{self.where(row)}: {shorten(' '.join(self.row(row)).strip())}"
+
+    def columns(self, start: int, wanted: list[int], what: str) -> list[Column]:
+        """From row `start` on. Every row must have something in each."""
+        numbering = [defaultdict[str, int](count().__next__) for _ in wanted]
+        codes: list[list[int]] = [[] for _ in wanted]
+        with suppress(IndexError):
+            for rows in map(self._chunk, range(start, len(self), _CHUNK)):
+                for column, number, found in zip(wanted, numbering, codes, strict=True):
+                    found += map(number.__getitem__, map(itemgetter(column), rows))
+            texts = [list(map(str.strip, number)) for number in numbering]
+            if all(map(all, texts)):
+                return [
+                    Column(t, np.array(c, dtype=np.int64))
+                    for t, c in zip(texts, codes, strict=True)
+                ]
+        row = next(k for k, row in enumerate(self.rows(start), start) if not is_filled(row, wanted))
+        raise InputError(f"{self.quote(row)} needs {what}, separated as on the other lines")
+
+    def row(self, number: int) -> list[str]:
+        line = self._lines[number]
+        if '"' not in line:
+            return [field.strip() for field in line.split(self._delimiter)]
+        if line.count('"') % 2 and line.lstrip().startswith('"'):
+            raise InputError(f"{self.where(number)} opens a quote and does not close it")
+        try:
+            return [field.strip() for field in self._unquoted([line])[0]]
+        except csv.Error as error:
+            raise InputError(f"{self.where(number)} cannot be split into fields: {error}") from None
+
+    def _chunk(self, first: int) -> list[list[str]]:
+        lines = self._lines[first : first + _CHUNK]
+        if not self._has_quotes:
+            return list(map(str.split, lines, repeat(self._delimiter)))
+        with suppress(csv.Error):
+            # An open quote swallows the next line, so the last line is given one.
+            if len(rows := self._unquoted([*lines, "end"])) > len(lines):
+                return rows[:-1]
+        return list(self.rows(first, first + _CHUNK))
+
+    def _unquoted(self, lines: list[str]) -> list[list[str]]:
+        if self._delimiter is None:
+            lines = [line.strip().replace("\t", " ") for line in lines]
+        return list(csv.reader(lines, delimiter=self._delimiter or " ", skipinitialspace=True))
+
+
+def is_filled(fields: list[str], columns: list[int]) -> bool:
+    return all(column < len(fields) and fields[column] for column in columns)
+
+
+def _delimiter(sample: list[str], columns: int) -> str | None:
+    """The last lines decide, because the first may be a title."""
+    for candidate in "\t;,|":
+        fitting = sum(line.strip().count(candidate) >= columns - 1 for line in sample)
+        if fitting * 2 > len(sample) or (fitting and len(sample) <= 2):
+            return candidate
+    return None

@@ -12,7 +12,7 @@ from popemu.agents.simulator import Name, Simulator
 StepFunction: TypeAlias = Callable[[Any, Event], tuple[Any, Half | None]]
 
 
-class Disclosure(NamedTuple):
+class StepReport(NamedTuple):
     """What the audit learns of a step: its half, and the simulated state and name after it."""
 
     half: Half | None
@@ -55,12 +55,14 @@ def check_local(simulator: Simulator[Any], local: Any) -> None:
         raise TypeError(f"the name in {local!r} must be None, an integer, a string or a tuple")
 
 
-def disclose(simulator: Simulator[Any], old: Any, new: Any, half: Half | None) -> Disclosure | None:
+def report_step(
+    simulator: Simulator[Any], old: Any, new: Any, half: Half | None
+) -> StepReport | None:
     """None for a step that the audit has no interest in."""
     state, name = simulator.simulated(new), simulator.name(new)
     if half is None and state == simulator.simulated(old) and name == simulator.name(old):
         return None
-    return Disclosure(half, state, name)
+    return StepReport(half, state, name)
 
 
 def explain(error: Exception) -> str:

@@ -23,7 +23,7 @@ class RuleError(EmulationError):
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
-    """The mend for a misspelt word: the nearest known one, or else the choices."""
+    """A hint for a misspelt word: the nearest known one, or else the choices."""
     choices = list(known)
     folded = {choice.casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(str(word).casefold(), folded, n=1, cutoff=0.6)

@@ -73,8 +73,8 @@ class Protocol:
         """A rule written for ppsim 1.0.2, with the keywords that its `Simulation` takes."""
         order = transition_order.lower()
         if order not in TRANSITION_ORDERS:
-            mend = suggest(order, TRANSITION_ORDERS)
-            raise InputError(f"transition_order = {transition_order!r} is unknown; {mend}")
+            hint = suggest(order, TRANSITION_ORDERS)
+            raise InputError(f"transition_order = {transition_order!r} is unknown; {hint}")
         protocol = cls(rule, parameters=parameters)
         protocol._ppsim_order = order
         for pair in list(protocol._listed):

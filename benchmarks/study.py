@@ -17,7 +17,7 @@ from popemu.sweeps.statistics import Estimate, estimate
 HERE = Path(__file__).parent
 DOCS = HERE.parent / "docs"
 SEEDS, NAMING_SEEDS, STATES = 5, 20, 9
-# Every interaction takes both agents to new states, which is the handshake's dearer case.
+# Every interaction takes both agents to new states, which is the handshake's more expensive case.
 RULES = [
     f"s{i} s{j} -> s{(i + 1) % STATES} s{(j + 1) % STATES}"
     for i in range(STATES)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from popemu.agents.agent import disclose, explain
+from popemu.agents.agent import explain, report_step
 from popemu.agents.events import REACTOR, STARTER, Half, Read
 from popemu.network.block import Block, Commit
 from popemu.network.engine import AgentFailure, Engine
@@ -107,5 +107,5 @@ class InlineEngine(Engine):
         old = self._locals[agent]
         if new is not old:
             self._locals[agent], self._reads[agent] = new, Read(REACTOR, new)
-        if told := disclose(self._simulator, old, new, half):
-            commits.append(Commit(number, agent, partner, *told))
+        if report := report_step(self._simulator, old, new, half):
+            commits.append(Commit(number, agent, partner, *report))

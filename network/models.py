@@ -32,20 +32,20 @@ class Mark(IntEnum):
 MARK_TEXT = ("", "!s", "!r", "!", "apart")
 OMISSIONS = (Mark.STARTER, Mark.REACTOR, Mark.BOTH)
 NOTHING, CONTACT, LOSS, READ = Delivery
-Cell = tuple[Delivery, Delivery]
+Deliveries = tuple[Delivery, Delivery]
 
 
 @dataclass(frozen=True)
 class Model:
     name: str
     about: str
-    clean: Cell
-    starter_side: Cell | None = None
-    reactor_side: Cell | None = None
-    both_sides: Cell | None = None
+    clean: Deliveries
+    starter_side: Deliveries | None = None
+    reactor_side: Deliveries | None = None
+    both_sides: Deliveries | None = None
 
     @cached_property
-    def cells(self) -> tuple[Cell | None, ...]:
+    def cells(self) -> tuple[Deliveries | None, ...]:
         """(starter, reactor) for each `Mark`; None where the model has no such mark."""
         return self.clean, self.starter_side, self.reactor_side, self.both_sides, (NOTHING, NOTHING)
 
@@ -53,7 +53,7 @@ class Model:
     def omissions(self) -> tuple[Mark, ...]:
         return tuple(mark for mark in OMISSIONS if self.cells[mark])
 
-    def deliveries(self, mark: int) -> Cell:
+    def deliveries(self, mark: int) -> Deliveries:
         cell = self.cells[mark]
         if cell is None:
             raise ValueError(f"{self.name} has no mark {MARK_TEXT[mark]}")

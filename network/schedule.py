@@ -14,7 +14,7 @@ from popemu.network.adversary import Adversary, Omitter
 from popemu.network.block import Block
 from popemu.network.faults import Fault, Partition
 from popemu.network.models import Mark
-from popemu.network.schedulers.base import Ground, Scheduler
+from popemu.network.schedulers.base import Scheduler, SchedulerContext
 from popemu.network.schedulers.uniform import UniformPairs
 from popemu.network.streams import Stream, high, raw, stream
 from popemu.network.system import System
@@ -26,20 +26,20 @@ class Schedule:
         self,
         system: System,
         scheduler: Scheduler,
-        ground: Ground,
+        context: SchedulerContext,
         adversary: Adversary | None = None,
         partitions: Sequence[Partition] = (),
         faults: Sequence[Fault] = (),
     ) -> None:
         self.now = 0
         self.timeline = Timeline(system.n, adversary, partitions, faults)
-        self.source = scheduler.start(ground, self.timeline.clock)
+        self.source = scheduler.start(context, self.timeline.clock)
         self.omitter: Omitter | None = None
         if adversary is not None:
             kind = AdaptiveOmitter if adversary.kind == "adaptive" else Omitter
-            self.omitter = kind(adversary, system, ground.seed)
+            self.omitter = kind(adversary, system, context.seed)
         needs_coins = system.simulator.protocol.needs_coins
-        self.coins = stream(ground.seed, Stream.COINS) if needs_coins else None
+        self.coins = stream(context.seed, Stream.COINS) if needs_coins else None
 
     def draw(self, count: int) -> Block:
         """At most `count` further encounters; none once the scheduler has run out."""

@@ -1,6 +1,6 @@
 """The base of every section of a scenario. A key is declared beside the code that reads it.
 
-A field's description says what it must be, and is the mend in the error message.
+A field's description says what it must be, and is the hint in the error message.
 """
 
 from typing import Annotated, Any

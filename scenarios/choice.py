@@ -89,8 +89,8 @@ def find_simulator(
         return found, files
     known = bundled_simulators()
     if name.strip().lower() not in known:
-        mend = suggest(name, ["auto", *known])
-        raise InputError(f"simulator.name = {name!r} is not a simulator; {mend}")
+        hint = suggest(name, ["auto", *known])
+        raise InputError(f"simulator.name = {name!r} is not a simulator; {hint}")
     return known[name.strip().lower()], []
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from popemu.agents.events import State, text_of
 from popemu.scenarios.expressions import Condition, parse_condition
-from popemu.scenarios.library import Claims
-from popemu.scenarios.protocols import Sourced, unknown_state
+from popemu.scenarios.library import Expected
+from popemu.scenarios.protocols import LoadedProtocol, unknown_state
 from popemu.scenarios.schema import Expect
 
 
 @dataclass(frozen=True)
-class Checks:
+class Expectations:
     always: list[Condition]
     # Judged whenever the run reaches its goal.
     at_goal: list[Condition]
@@ -29,7 +29,7 @@ class Checks:
         never = ", ".join(name for name in self.unconfirmed if name not in texts)
         return [f"[expect] counts states that no agent was ever in: {never}"] if never else []
 
-    def doubts(self, seen: Container[State]) -> list[str]:
+    def unsettled(self, seen: Container[State]) -> list[str]:
         if self.counts_agents and "n" in seen:
             return [
                 "[expect] took n for the number of agents, but it is a state too; "
@@ -38,12 +38,12 @@ class Checks:
         return []
 
 
-def build_checks(
-    expect: Expect, sourced: Sourced, states: Sequence[State], open_ended: bool
-) -> Checks:
+def build_expectations(
+    expect: Expect, loaded: LoadedProtocol, states: Sequence[State], open_ended: bool
+) -> Expectations:
     """An `open_ended` protocol discovers its states, so a misspelt one cannot be caught yet."""
     start = Counter({text_of(state): count for state, count in Counter(states).items()})
-    known = start.keys() | set(() if open_ended else map(text_of, sourced.protocol.states))
+    known = start.keys() | set(() if open_ended else map(text_of, loaded.protocol.states))
     n = None if "n" in known else len(states)
 
     def theirs(texts: list[str], key: str) -> list[Condition]:
@@ -51,20 +51,22 @@ def build_checks(
         for condition in conditions if not open_ended else ():
             for name in condition.states:
                 if name not in known:
-                    raise unknown_state(name, f"expect.{key} {condition.text!r}", sourced.protocol)
+                    raise unknown_state(name, f"expect.{key} {condition.text!r}", loaded.protocol)
         return conditions
 
-    def own(claims: dict[str, str]) -> list[Condition]:
-        return [parse_condition(text, label, len(states), label) for label, text in claims.items()]
+    def own(expected: dict[str, str]) -> list[Condition]:
+        return [
+            parse_condition(text, label, len(states), label) for label, text in expected.items()
+        ]
 
-    claims = sourced.bundled.claims(start) if sourced.bundled else Claims({}, {})
+    expected = loaded.bundled.expected(start) if loaded.bundled else Expected({}, {})
     always, at_goal = theirs(expect.always, "always"), theirs(expect.finally_, "finally")
     unchecked = [*always, *at_goal] if open_ended else []
-    return Checks(
-        always=[*always, *own(claims.always)],
+    return Expectations(
+        always=[*always, *own(expected.always)],
         at_goal=at_goal,
-        once_settled=own(claims.eventually),
-        moves=sourced.bundled.moves if sourced.bundled else {},
+        once_settled=own(expected.eventually),
+        moves=loaded.bundled.moves if loaded.bundled else {},
         unconfirmed=list(dict.fromkeys(name for check in unchecked for name in check.states)),
         counts_agents=any(check != parse_condition(check.text, "", None) for check in unchecked),
     )

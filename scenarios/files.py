@@ -117,5 +117,5 @@ def read_keys(path: Path, warnings: list[str]) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
-        mend = "text needs straight quotes, and a title needs a # before it"
-        raise InputError(f"{path} is not valid TOML: {error}: {line!r}; {mend}") from None
+        hint = "text needs straight quotes, and a title needs a # before it"
+        raise InputError(f"{path} is not valid TOML: {error}: {line!r}; {hint}") from None

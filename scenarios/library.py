@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 from popemu.agents.errors import InputError
 
 
-class Claims(NamedTuple):
+class Expected(NamedTuple):
     """Conditions by label. `always` holds throughout, and `eventually` once it has settled."""
 
     always: dict[str, str]
@@ -23,7 +23,7 @@ class Claims(NamedTuple):
 class Bundled:
     rules: list[str]
     # From the initial counts.
-    claims: Callable[[Counter[str]], Claims]
+    expected: Callable[[Counter[str]], Expected]
     symmetric: bool = True
     outputs: dict[str, list[str]] = field(default_factory=dict)
     # By label: whether one agent may go from the first state to the second.
@@ -43,8 +43,8 @@ def bundled(maker: Maker) -> Maker:
 def pairing() -> Bundled:
     """Each producer p serves at most one consumer c, which becomes cs."""
 
-    def claims(start: Counter[str]) -> Claims:
-        return Claims(
+    def expected(start: Counter[str]) -> Expected:
+        return Expected(
             {"safety": f"cs <= {start['cs'] + start['p']}"},
             {"liveness": f"cs == {start['cs'] + min(start['c'], start['p'])}"},
         )
@@ -52,61 +52,61 @@ def pairing() -> Bundled:
     def irrevocable(before: str, after: str) -> bool:
         return before != "cs" and (after != "cs" or before == "c")
 
-    return Bundled(["c p -> cs spent"], claims, moves={"irrevocability": irrevocable})
+    return Bundled(["c p -> cs spent"], expected, moves={"irrevocability": irrevocable})
 
 
 @bundled
 def epidemic() -> Bundled:
     """An infected agent i infects a susceptible one s."""
 
-    def claims(start: Counter[str]) -> Claims:
+    def expected(start: Counter[str]) -> Expected:
         if not start["i"]:
-            return Claims({"no infection from nothing": "i == 0"}, {})
-        return Claims({"no recovery": f"i >= {start['i']}"}, {"everyone is reached": "s == 0"})
+            return Expected({"no infection from nothing": "i == 0"}, {})
+        return Expected({"no recovery": f"i >= {start['i']}"}, {"everyone is reached": "s == 0"})
 
-    return Bundled(["i s -> i i"], claims)
+    return Bundled(["i s -> i i"], expected)
 
 
 @bundled
 def leader_election() -> Bundled:
     """When two leaders meet, the reactor becomes a follower."""
 
-    def claims(start: Counter[str]) -> Claims:
+    def expected(start: Counter[str]) -> Expected:
         if not start["leader"]:
             raise InputError("population: leader-election needs at least one agent in 'leader'")
-        return Claims({"a leader remains": "leader >= 1"}, {"one leader": "leader == 1"})
+        return Expected({"a leader remains": "leader >= 1"}, {"one leader": "leader == 1"})
 
-    return Bundled(["leader leader -> leader follower"], claims)
+    return Bundled(["leader leader -> leader follower"], expected)
 
 
 @bundled
 def approximate_majority() -> Bundled:
     """Opinions a and b blank each other to u and recruit blanks (Angluin, Aspnes, Eisenstat)."""
 
-    def claims(start: Counter[str]) -> Claims:
+    def expected(start: Counter[str]) -> Expected:
         always = {f"{x} was proposed or stays absent": f"{x} == 0" for x in "ab" if not start[x]}
         if not start["a"] + start["b"]:
-            return Claims(always, {})
-        return Claims(
+            return Expected(always, {})
+        return Expected(
             {**always, "an opinion remains": "a + b >= 1"}, {"agreement": "a == n or b == n"}
         )
 
     rules = ["a b -> a u", "b a -> b u", "a u -> a a", "b u -> b b"]
-    return Bundled(rules, claims, symmetric=False, outputs={"a": ["a"], "b": ["b"]})
+    return Bundled(rules, expected, symmetric=False, outputs={"a": ["a"], "b": ["b"]})
 
 
 @bundled
 def exact_majority() -> Bundled:
     """Strong opinions A and B cancel into weak a and b, and the survivors convert the weak."""
 
-    def claims(start: Counter[str]) -> Claims:
+    def expected(start: Counter[str]) -> Expected:
         margin = start["A"] - start["B"]
         outcome = "A + B == 0" if margin == 0 else "A + a == n" if margin > 0 else "B + b == n"
         label = "the majority wins" if margin else "a tie cancels out"
-        return Claims({"the margin is kept": f"A - B == {margin}"}, {label: outcome})
+        return Expected({"the margin is kept": f"A - B == {margin}"}, {label: outcome})
 
     rules = ["A B -> a b", "A b -> A a", "B a -> B b"]
-    return Bundled(rules, claims, outputs={"A": ["A", "a"], "B": ["B", "b"]})
+    return Bundled(rules, expected, outputs={"A": ["A", "a"], "B": ["B", "b"]})
 
 
 @bundled
@@ -118,16 +118,18 @@ def threshold(k: int = 5) -> Bundled:
         for j in range(1, k):
             rules.append(f"q{i} q{j} -> " + (f"q{i + j} q0" if i + j < k else f"q{k} q{k}"))
 
-    def claims(start: Counter[str]) -> Claims:
+    def expected(start: Counter[str]) -> Expected:
         total = sum(i * start[f"q{i}"] for i in range(k + 1))
         if total >= k:
-            return Claims({}, {"everyone raises the alarm": f"q{k} == n"})
+            return Expected({}, {"everyone raises the alarm": f"q{k} == n"})
         values = " + ".join(f"{i} * q{i}" for i in range(k))
-        return Claims(
+        return Expected(
             {"no false alarm": f"q{k} == 0", "the sum is kept": f"{values} == {total}"}, {}
         )
 
-    return Bundled(rules, claims, outputs={"true": [f"q{k}"], "false": [f"q{i}" for i in range(k)]})
+    return Bundled(
+        rules, expected, outputs={"true": [f"q{k}"], "false": [f"q{i}" for i in range(k)]}
+    )
 
 
 @bundled
@@ -141,18 +143,18 @@ def remainder(modulus: int = 3, rest: int = 0) -> Bundled:
         for j in values:
             rules.append(f"v{i} v{j} -> v{(i + j) % modulus} {_says((i + j) % modulus, rest)}")
 
-    def claims(start: Counter[str]) -> Claims:
+    def expected(start: Counter[str]) -> Expected:
         if not any(start[f"v{i}"] for i in values):
             raise InputError("population: remainder needs an agent with a value, such as 'v1'")
         total = sum(i * start[f"v{i}"] for i in values) % modulus
         weighted = " + ".join(f"{i} * v{i}" for i in values)
-        return Claims(
+        return Expected(
             {"the remainder is kept": f"({weighted}) % {modulus} == {total}"},
             {"everyone has the answer": f"v{total} == 1 and {_says(total, rest)} == n - 1"},
         )
 
     others = [f"v{i}" for i in values if i != rest]
-    return Bundled(rules, claims, outputs={"true": [f"v{rest}", "yes"], "false": [*others, "no"]})
+    return Bundled(rules, expected, outputs={"true": [f"v{rest}", "yes"], "false": [*others, "no"]})
 
 
 def _says(value: int, rest: int) -> str:

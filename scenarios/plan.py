@@ -15,13 +15,13 @@ from popemu.agents.simulator import Name, Simulator
 from popemu.network.adversary import Adversary
 from popemu.network.models import MODELS, Model
 from popemu.network.schedule import Schedule
-from popemu.network.schedulers.base import Ground
+from popemu.network.schedulers.base import SchedulerContext
 from popemu.network.system import System
 from popemu.scenarios.choice import check_fit, choose, find_simulator, is_users
-from popemu.scenarios.expectations import Checks, build_checks
+from popemu.scenarios.expectations import Expectations, build_expectations
 from popemu.scenarios.formats.links import read_links
 from popemu.scenarios.population import head_counts
-from popemu.scenarios.protocols import Sourced, build_protocol
+from popemu.scenarios.protocols import LoadedProtocol, build_protocol
 from popemu.scenarios.schema import DEFAULT_MAX_ENCOUNTERS, Scenario
 
 
@@ -49,8 +49,8 @@ class Plan:
     # With its seed drawn, `auto` settled and the population in whole numbers.
     scenario: Scenario
     system: System
-    ground: Ground
-    checks: Checks
+    context: SchedulerContext
+    expectations: Expectations
     warnings: list[str]
     # The user's files that it was built from, each group with its main file first.
     files: list[list[Path]]
@@ -105,7 +105,7 @@ class Plan:
         return Schedule(
             self.system,
             scenario.scheduler,
-            self.ground,
+            self.context,
             scenario.adversary if adversary else None,
             scenario.partitions,
             scenario.faults,
@@ -121,17 +121,17 @@ def make_plan(scenario: Scenario, recorded: Recorded | None = None) -> Plan:
     given = [count for _, count in scenario.population]
     counts = head_counts(given, scenario.size, len(links.people) if links else None)
     if recorded is not None and scenario.protocol.python is not None:
-        sourced, states = Sourced(recorded.protocol), recorded.states
+        loaded, states = LoadedProtocol(recorded.protocol), recorded.states
     else:
-        sourced = build_protocol(scenario.protocol, warnings)
-        states = _initial_states(scenario, sourced, counts, warnings)
+        loaded = build_protocol(scenario.protocol, warnings)
+        states = _initial_states(scenario, loaded, counts, warnings)
     n = len(states)
     scenario = _settle(scenario, model, counts)
     if recorded is None and not all(isinstance(state, str) for state in set(states)):
         conditions = {"always": scenario.expect.always, "finally": scenario.expect.finally_}
         scenario = scenario.replace(
             {
-                f"expect.{key}": list(map(sourced.respell, texts))
+                f"expect.{key}": list(map(loaded.respell, texts))
                 for key, texts in conditions.items()
                 if texts
             }
@@ -148,13 +148,15 @@ def make_plan(scenario: Scenario, recorded: Recorded | None = None) -> Plan:
     if section.patience and kind.label and not issubclass(kind, Handshake):
         warnings.append(f"simulator.patience has no effect on {kind.label}")
     try:
-        simulator = kind(sourced.protocol, section.omission_bound, section.patience)
+        simulator = kind(loaded.protocol, section.omission_bound, section.patience)
     except Exception as error:
         raise InputError(f"simulator.name: {kind.__name__} cannot be built: {error}") from None
 
     system = System(model, simulator, states, leader, kind.needs_ids or section.unique_ids)
-    ground = Ground(n, scenario.seed or 0, model, leader, links, issubclass(kind, Naming))
-    warnings += scheduler.check(ground)
+    context = SchedulerContext(
+        n, scenario.seed or 0, model, leader, links, issubclass(kind, Naming)
+    )
+    warnings += scheduler.check(context)
     if scenario.adversary is not None:
         _check_adversary(scenario.adversary, model, leader)
     if any(fault.kind == "leave" for fault in scenario.faults):
@@ -162,20 +164,20 @@ def make_plan(scenario: Scenario, recorded: Recorded | None = None) -> Plan:
             "agents that leave are outside the paper's model: no theorem covers this run"
         )
     open_ended = scenario.protocol.python is not None and (
-        recorded is not None or sourced.protocol.is_code
+        recorded is not None or loaded.protocol.is_code
     )
-    checks = build_checks(scenario.expect, sourced, states, open_ended)
-    files = [group for group in (*files, sourced.files, code) if group]
-    return Plan(scenario, system, ground, checks, warnings, files, recorded)
+    expectations = build_expectations(scenario.expect, loaded, states, open_ended)
+    files = [group for group in (*files, loaded.files, code) if group]
+    return Plan(scenario, system, context, expectations, warnings, files, recorded)
 
 
 def _initial_states(
-    scenario: Scenario, sourced: Sourced, counts: list[int], warnings: list[str]
+    scenario: Scenario, loaded: LoadedProtocol, counts: list[int], warnings: list[str]
 ) -> list[State]:
     states: list[State] = []
     for (key, _), count in zip(scenario.population, counts, strict=True):
-        state = sourced.state(key, "population")
-        if count and sourced.initial_states is not None and state not in sourced.initial_states:
+        state = loaded.state(key, "population")
+        if count and loaded.initial_states is not None and state not in loaded.initial_states:
             warnings.append(f"population: {text_of(state)!r} is not in the file's initialStates")
         states += [state] * count
     return states

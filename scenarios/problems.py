@@ -1,4 +1,4 @@
-"""A validation error as one sentence with the key, the value and the mend."""
+"""A validation error as one sentence with the key, the value and a hint."""
 
 import re
 import typing
@@ -40,8 +40,8 @@ def explain_problem(error: ValidationError, root: type[Settings], given: dict[st
     text = f"{key} = {shorten(value)}: must be {description}"
     choices = re.findall(r'"([a-z_]+)"', description)
     if problem["type"] == "literal_error" and isinstance(value, str) and choices:
-        mend = suggest(value, choices)
-        return f"{text}; {mend}" if mend.endswith("?") else text
+        hint = suggest(value, choices)
+        return f"{text}; {hint}" if hint.endswith("?") else text
     return text
 
 

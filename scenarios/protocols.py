@@ -24,7 +24,7 @@ _COUNT = re.compile(r"""\bcount\(\s*("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')\s*\)""
 
 
 @dataclass
-class Sourced:
+class LoadedProtocol:
     """A protocol, with what else its source says about it."""
 
     protocol: Protocol
@@ -77,31 +77,31 @@ class Sourced:
 
 
 def unknown_state(text: str, where: str, protocol: Protocol) -> InputError:
-    mend = suggest(text, map(text_of, protocol.states))
+    hint = suggest(text, map(text_of, protocol.states))
     if text in Scenario.model_fields:
-        mend = f"to set {text}, put it at the top of the file, before any section"
-    elif not mend.endswith("?"):
-        mend += ", or list it in protocol.states if no rule mentions it"
-    return InputError(f"{where}: {shorten(text)} is not a state of the protocol; {mend}")
+        hint = f"to set {text}, put it at the top of the file, before any section"
+    elif not hint.endswith("?"):
+        hint += ", or list it in protocol.states if no rule mentions it"
+    return InputError(f"{where}: {shorten(text)} is not a state of the protocol; {hint}")
 
 
-def build_protocol(section: ProtocolSection, warnings: list[str]) -> Sourced:
+def build_protocol(section: ProtocolSection, warnings: list[str]) -> LoadedProtocol:
     if section.name is not None:
         _refuse(section, "name", "symmetric", "transition_order")
-        sourced = _from_library(section.name, section.parameters)
+        loaded = _from_library(section.name, section.parameters)
     elif section.rules is not None:
         _refuse(section, "rules", "parameters", "transition_order")
         rules = parse_rules((f"protocol.rules[{k}]", line) for k, line in enumerate(section.rules))
-        sourced = Sourced(Protocol(rules, symmetric=section.symmetric))
+        loaded = LoadedProtocol(Protocol(rules, symmetric=section.symmetric))
     elif section.file is not None:
         _refuse(section, "file", "parameters", "transition_order")
-        sourced = _from_file(Path(section.file), section.symmetric, warnings)
+        loaded = _from_file(Path(section.file), section.symmetric, warnings)
     else:
-        sourced = _from_python(section, warnings)
-    sourced.protocol.states.update(dict.fromkeys(section.states))
+        loaded = _from_python(section, warnings)
+    loaded.protocol.states.update(dict.fromkeys(section.states))
     if section.outputs:
-        _set_outputs(sourced, section.outputs)
-    return sourced
+        _set_outputs(loaded, section.outputs)
+    return loaded
 
 
 def _refuse(section: ProtocolSection, source: str, *keys: str) -> None:
@@ -112,36 +112,36 @@ def _refuse(section: ProtocolSection, source: str, *keys: str) -> None:
             )
 
 
-def _from_library(name: str, parameters: dict[str, Any]) -> Sourced:
+def _from_library(name: str, parameters: dict[str, Any]) -> LoadedProtocol:
     name = name.replace("_", "-").replace(" ", "-")
     if name not in LIBRARY:
         raise InputError(f"protocol.name = {name!r} is not bundled; {suggest(name, LIBRARY)}")
     known = inspect.signature(LIBRARY[name]).parameters
     for key in parameters.keys() - known.keys():
-        mend = suggest(key, known) if known else "it takes none"
-        raise InputError(f"protocol.parameters.{key} is not a parameter of {name}; {mend}")
+        hint = suggest(key, known) if known else "it takes none"
+        raise InputError(f"protocol.parameters.{key} is not a parameter of {name}; {hint}")
     bundled = LIBRARY[name](**parameters)
     rules = parse_rules((name, line) for line in bundled.rules)
-    sourced = Sourced(Protocol(rules, symmetric=bundled.symmetric, name=name), bundled)
+    loaded = LoadedProtocol(Protocol(rules, symmetric=bundled.symmetric, name=name), bundled)
     if bundled.outputs:
-        _set_outputs(sourced, bundled.outputs)
-    return sourced
+        _set_outputs(loaded, bundled.outputs)
+    return loaded
 
 
-def _from_file(path: Path, symmetric: bool, warnings: list[str]) -> Sourced:
+def _from_file(path: Path, symmetric: bool, warnings: list[str]) -> LoadedProtocol:
     text = read_text(path, "protocol.file", MAX_BYTES, warnings)
     if path.suffix.lower() != ".json" and not text.lstrip().startswith(("{", "[")):
         rules: RuleDict = parse_rule_file(text, path, warnings)
-        return Sourced(Protocol(rules, symmetric=symmetric, name=path.name), files=[path])
+        return LoadedProtocol(Protocol(rules, symmetric=symmetric, name=path.name), files=[path])
     found = parse_peregrine(text, path)
     true = set(found.true or ())
     output = None if found.true is None else {state: state in true for state in found.states}
     protocol = Protocol(found.rules, output=output, name=found.title)
     protocol.states = dict.fromkeys([*(found.initial or ()), *found.states])
-    return Sourced(protocol, initial_states=found.initial, files=[path])
+    return LoadedProtocol(protocol, initial_states=found.initial, files=[path])
 
 
-def _from_python(section: ProtocolSection, warnings: list[str]) -> Sourced:
+def _from_python(section: ProtocolSection, warnings: list[str]) -> LoadedProtocol:
     rule: Any = section.python
     namespace, files = None, list[Path]()
     if isinstance(rule, str):
@@ -156,14 +156,14 @@ def _from_python(section: ProtocolSection, warnings: list[str]) -> Sourced:
         protocol = Protocol.from_ppsim(rule, section.transition_order, **section.parameters)
     else:
         protocol = Protocol(rule, parameters=section.parameters, symmetric=section.symmetric)
-    return Sourced(protocol, namespace=namespace, files=files)
+    return LoadedProtocol(protocol, namespace=namespace, files=files)
 
 
-def _set_outputs(sourced: Sourced, outputs: Mapping[str, list[str]]) -> None:
+def _set_outputs(loaded: LoadedProtocol, outputs: Mapping[str, list[str]]) -> None:
     answers: dict[State, str | None] = {}
     for answer, names in outputs.items():
         for name in names:
-            state = sourced.state(name, f"protocol.outputs.{answer}")
+            state = loaded.state(name, f"protocol.outputs.{answer}")
             if answers.setdefault(state, answer) != answer:
                 raise InputError(f"protocol.outputs gives {name!r} two outputs; list it once")
-    sourced.protocol.has_output, sourced.protocol.outputs = True, answers
+    loaded.protocol.has_output, loaded.protocol.outputs = True, answers

@@ -192,8 +192,8 @@ class Scenario(Settings):
             raise KeyProblem("", f"= {shorten(value)}: must be a table")
         kind = str(keys.get("kind", "script" if "script" in keys else "uniform")).strip().lower()
         if kind not in schedulers():
-            mend = suggest(kind, schedulers())
-            raise KeyProblem("kind", f"= {shorten(keys['kind'])} is not a scheduler; {mend}")
+            hint = suggest(kind, schedulers())
+            raise KeyProblem("kind", f"= {shorten(keys['kind'])} is not a scheduler; {hint}")
         try:
             return schedulers()[kind](**{**keys, "kind": kind})
         except ValidationError as error:

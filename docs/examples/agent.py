@@ -58,12 +58,12 @@ def main(address: str) -> None:
             continue
         kind, *parts = msgpack.unpackb(socket.recv())
         if kind == "seat":
-            place, brief = parts[:2]
-            assert brief["simulator"] in ("ids", "counter"), "this agent knows no other simulator"
-            states = brief["states"]
+            place, config = parts[:2]
+            assert config["simulator"] in ("ids", "counter"), "this agent knows no other simulator"
+            states = config["states"]
             delta = {
                 (states[a], states[b]): [(states[c], states[d], bound) for c, d, bound in outcomes]
-                for a, b, outcomes in brief["rules"]
+                for a, b, outcomes in config["rules"]
             }
             socket.send(msgpack.packb(["ready", place]))
         elif kind == "deliver":
@@ -73,7 +73,7 @@ def main(address: str) -> None:
             steps = []
             for delivery in deliveries:
                 me, half = step(
-                    me, delivery, brief["simulator"] == "counter", delta, brief["patience"]
+                    me, delivery, config["simulator"] == "counter", delta, config["patience"]
                 )
                 steps.append([msgpack.packb(me), half])
             socket.send(msgpack.packb(["steps", place, ticket, steps]))

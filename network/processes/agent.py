@@ -16,7 +16,7 @@ import zmq
 from popemu.agents.agent import explain, step_function
 from popemu.agents.simulator import Simulator
 from popemu.network.processes import wire
-from popemu.network.processes.agent_config import read_brief
+from popemu.network.processes.agent_config import read_config
 from popemu.network.processes.security import Credentials, keep_alive
 
 DONE, GAVE_UP = 0, 4
@@ -25,7 +25,7 @@ _HELLO_EVERY_MS = 1000
 _WAIT_FOR_PLACE = 10.0
 
 
-class Orders(NamedTuple):
+class AgentOptions(NamedTuple):
     address: str
     # Given by the parent on one machine. In a cluster it comes from the scheduler, as data.
     simulator: Simulator[Any] | None = None
@@ -34,32 +34,32 @@ class Orders(NamedTuple):
     wait: float | None = None
 
 
-def serve(orders: Orders, token: bytes, lifeline: int) -> int:
+def serve(options: AgentOptions, token: bytes, lifeline: int) -> int:
     """Run until told to stop, or until `lifeline` is closed. Returns the exit status."""
     context = zmq.Context()
     socket = context.socket(zmq.DEALER)
     socket.linger = 0
-    if orders.credentials is not None:
-        orders.credentials.apply_to_agent(socket)
-    keep_alive(socket, orders.address)
-    socket.connect(orders.address)
+    if options.credentials is not None:
+        options.credentials.apply_to_agent(socket)
+    keep_alive(socket, options.address)
+    socket.connect(options.address)
     try:
-        return _Agent(socket, orders, token).run(lifeline)
+        return _Agent(socket, options, token).run(lifeline)
     finally:
         context.destroy()
 
 
 class _Agent:
-    def __init__(self, socket: zmq.Socket[bytes], orders: Orders, token: bytes) -> None:
-        self._socket, self._orders, self._token = socket, orders, token
+    def __init__(self, socket: zmq.Socket[bytes], options: AgentOptions, token: bytes) -> None:
+        self._socket, self._options, self._token = socket, options, token
         self._place: int | None = None
         self._refused_since: float | None = None
         self._local: Any = None
         self._message = b""
 
     def run(self, lifeline: int) -> int:
-        socket, orders = self._socket, self._orders
-        is_remote, heard = orders.simulator is None, time.monotonic()
+        socket, options = self._socket, self._options
+        is_remote, heard = options.simulator is None, time.monotonic()
         socket.rcvtimeo = _HELLO_EVERY_MS if is_remote else 5 * _HELLO_EVERY_MS
         os.set_blocking(lifeline, False)
         self._send(wire.HELLO, wire.VERSION, self._token)
@@ -69,9 +69,9 @@ class _Agent:
             except zmq.Again:
                 if _is_closed(lifeline):
                     return GAVE_UP
-                if orders.wait is not None and time.monotonic() - heard > orders.wait:
+                if options.wait is not None and time.monotonic() - heard > options.wait:
                     self._log(
-                        f"no word from a scheduler at {orders.address} for {orders.wait:g} s; "
+                        f"no word from a scheduler at {options.address} for {options.wait:g} s; "
                         "check the address and the keys"
                     )
                     return GAVE_UP
@@ -91,11 +91,11 @@ class _Agent:
             elif kind == wire.REFUSED and not self._may_try_again(*parts[:2]):
                 return GAVE_UP
 
-    def _take_seat(self, place: int, brief: dict[str, Any] | None) -> None:
+    def _take_seat(self, place: int, config: dict[str, Any] | None) -> None:
         self._place, self._refused_since = place, None
-        simulator = self._orders.simulator
+        simulator = self._options.simulator
         if simulator is None:
-            simulator = read_brief(brief or {})
+            simulator = read_config(config or {})
             self._log("seated")
         self._simulator, self._step = simulator, step_function(simulator)
         self._send(wire.READY, place)

@@ -18,7 +18,7 @@ from popemu.agents.simulators import bundled_simulators
 MAX_STATES = 1_000
 
 
-def write_brief(simulator: Simulator[Any], initial: list[State]) -> dict[str, Any]:
+def write_config(simulator: Simulator[Any], initial: list[State]) -> dict[str, Any]:
     protocol, instead = simulator.protocol, "use `popemu run`"
     if not simulator.is_bundled:
         raise InputError(
@@ -50,20 +50,20 @@ def write_brief(simulator: Simulator[Any], initial: list[State]) -> dict[str, An
     }
 
 
-def read_brief(brief: dict[str, Any]) -> Simulator[Any]:
-    states = brief["states"]
+def read_config(config: dict[str, Any]) -> Simulator[Any]:
+    states = config["states"]
     table: Table = {}
-    if brief["undefined"]:
+    if config["undefined"]:
         table = {(a, b): (Outcome(a, b),) for a in states for b in states}
-    for a, b, outcomes in brief["rules"]:
+    for a, b, outcomes in config["rules"]:
         table[states[a], states[b]] = tuple(
             Outcome(states[c], states[d], n) for c, d, n in outcomes
         )
-    for a, b in brief["undefined"]:
+    for a, b in config["undefined"]:
         del table[states[a], states[b]]
-    protocol = Protocol.from_table(table, None, partial=bool(brief["undefined"]))
-    kind = bundled_simulators()[brief["simulator"]]
-    return kind(protocol, brief["omission_bound"], brief["patience"])
+    protocol = Protocol.from_table(table, None, partial=bool(config["undefined"]))
+    kind = bundled_simulators()[config["simulator"]]
+    return kind(protocol, config["omission_bound"], config["patience"])
 
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from popemu.agents.agent import check_local, disclose
+from popemu.agents.agent import check_local, report_step
 from popemu.agents.events import Half, Role, State
 from popemu.network.block import Block, Commit
 from popemu.network.models import CONTACT, LOSS, NOTHING
@@ -17,7 +17,7 @@ from popemu.network.system import System
 
 _CUT_IN_BODY = tuple(wire.cut_in_body(role) for role in Role)
 # encounter, role, partner, coin, and either the bytes or how many answers the partner owes first
-Delivery = tuple[int, int, int, int, bytes | int]
+Queued = tuple[int, int, int, int, bytes | int]
 
 
 class Dataflow:
@@ -28,7 +28,7 @@ class Dataflow:
         self._simulator, self._is_own = system.simulator, system.simulator.is_bundled
         self._messages, self._locals = messages, locals_
         self._commits: list[tuple[int, int, Commit]] = []
-        self._queues: defaultdict[int, list[Delivery]] = defaultdict(list)
+        self._queues: defaultdict[int, list[Queued]] = defaultdict(list)
         self._waiting: defaultdict[int, set[int]] = defaultdict(set)
         # Deliveries from this encounter on are not to be made.
         self.horizon = block.end + 1
@@ -75,11 +75,11 @@ class Dataflow:
                 # The scheduler reads the state itself, so the audit sees what partners will see.
                 message, half = step
                 old, local = local, simulator.unpack(message)
-                if told := disclose(simulator, old, local, half and _half(*half)):
-                    if not self._is_own or told.half is None or type(told.state) is not str:
+                if report := report_step(simulator, old, local, half and _half(*half)):
+                    if not self._is_own or report.half is None or type(report.state) is not str:
                         check_local(simulator, local)
                     number, role, partner, _, _ = queue[index]
-                    commits.append((number, role, Commit(number, agent, partner, *told)))
+                    commits.append((number, role, Commit(number, agent, partner, *report)))
             answered.append(message)
         versions += answered
         self._commits += commits

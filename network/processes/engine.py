@@ -18,7 +18,7 @@ from popemu.network.processes import wire
 from popemu.network.processes.dataflow import Dataflow
 from popemu.network.processes.host import Host
 from popemu.network.processes.router import Peer, Router
-from popemu.network.processes.rule_probe import Rehearsal
+from popemu.network.processes.rule_probe import RuleProbe
 from popemu.network.processes.seats import Seat, Seating
 from popemu.network.system import System
 
@@ -41,7 +41,7 @@ class ProcessEngine(Engine):
         self._system, self._host, self._timeout = system, host, timeout or host.timeout
         self._locals = list(system.initial_locals() if states is None else states)
         self._messages = [system.simulator.pack(local) for local in self._locals]
-        self._rehearsal = Rehearsal(system.simulator.protocol, self._timeout)
+        self._rule_probe = RuleProbe(system.simulator.protocol, self._timeout)
         self._router: Router | None = None
         self._flow: Dataflow | None = None
         self._failure: tuple[int, int, str] | None = None
@@ -85,10 +85,10 @@ class ProcessEngine(Engine):
 
     def survives(self, states: Sequence[State], limit: int | None) -> bool:
         is_code = self._system.simulator.protocol.is_code
-        return not is_code or self._rehearsal.survives(states, limit)
+        return not is_code or self._rule_probe.survives(states, limit)
 
     def close(self) -> None:
-        self._rehearsal.close()
+        self._rule_probe.close()
         router, self._router = self._router, None
         is_remote = not self._host.starts_agents
         try:
@@ -148,7 +148,7 @@ class ProcessEngine(Engine):
             self._seating.lose(seat, f"gave an unusable answer ({error})")
             self._host.kill(seat.agent)
             return
-        seat.out, seat.losses, seat.careful, seat.since = 0, 0, False, self._clock
+        seat.out, seat.losses, seat.single_step, seat.since = 0, 0, False, self._clock
         if failure is not None:
             self._fail(seat, failure)
         seats = self._seating.seats
@@ -158,22 +158,22 @@ class ProcessEngine(Engine):
 
     def _serve(self, seat: Seat) -> None:
         """Send a seat whatever is due to it, if it can take anything now."""
-        if not seat.ready or seat.out or seat.doomed:
+        if not seat.ready or seat.out or seat.kill_ordered:
             return
         while seat.faults:
             fault = seat.faults.popleft()
-            seat.doomed = fault.kind == "kill"
-            seat.since = max(seat.since, self._clock) + (0 if seat.doomed else fault.seconds)
+            seat.kill_ordered = fault.kind == "kill"
+            seat.since = max(seat.since, self._clock) + (0 if seat.kill_ordered else fault.seconds)
             if not self._seating.send(seat, wire.FAULT, fault.kind, fault.seconds):
                 return
             # An agent that is not ours may ignore the order, so it must be served regardless.
-            if seat.doomed and self._host.starts_agents:
+            if seat.kill_ordered and self._host.starts_agents:
                 return
-            seat.doomed = False
+            seat.kill_ordered = False
         flow = self._flow
         if flow is None or seat.agent not in flow.busy:
             return
-        if deliveries := flow.batch(seat.agent, 1 if seat.careful else wire.MAX_BATCH):
+        if deliveries := flow.batch(seat.agent, 1 if seat.single_step else wire.MAX_BATCH):
             restore = None if seat.in_sync else self._messages[seat.agent]
             seat.ticket += 1
             if self._seating.send(seat, wire.DELIVER, seat.ticket, deliveries, restore):
@@ -192,7 +192,7 @@ class ProcessEngine(Engine):
             self._seating.probe()
         for agent in sorted(self._flow.busy) if self._flow else ():
             seat = seats[agent]
-            if seat.ready and not seat.out and not seat.doomed:
+            if seat.ready and not seat.out and not seat.kill_ordered:
                 seat.since = max(seat.since, self._clock)  # It is waiting for a partner.
             else:
                 self._check_deadline(seat)
@@ -208,7 +208,7 @@ class ProcessEngine(Engine):
             self._fail(seat, f"it hangs{later}: no answer in {self._timeout:g} s")
         elif waited > self._timeout / 4 and seat.out > 1 and self._host.starts_agents:
             # A restart changes nothing, and shows which delivery it hangs on.
-            seat.careful = seat.doomed = True
+            seat.single_step = seat.kill_ordered = True
             seat.out = 0
             self._host.kill(seat.agent)
 

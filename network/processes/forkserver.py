@@ -16,9 +16,9 @@ from typing import Any, cast
 
 import msgpack
 
-from popemu.network.processes.agent import Orders
+from popemu.network.processes.agent import AgentOptions
 from popemu.network.processes.agent_config import unpack_simulator
-from popemu.network.processes.supervisor import Nursery
+from popemu.network.processes.supervisor import Supervisor
 
 LOAD, SPAWN, KILL = "load", "spawn", "kill"
 SPAWNED, ENDED, BROKEN = "spawned", "ended", "broken"
@@ -33,7 +33,7 @@ def main(address: str, scratch: str) -> None:
     for stream in (sys.stdout, sys.stderr):
         cast(TextIOWrapper, stream).reconfigure(line_buffering=True, write_through=False)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-    nursery: Nursery | None = None
+    supervisor: Supervisor | None = None
     pending = msgpack.Unpacker(max_buffer_size=0)
 
     def report(*message: Any) -> None:
@@ -49,16 +49,16 @@ def main(address: str, scratch: str) -> None:
             for order, *parts in pending:
                 if order == LOAD:
                     simulator = unpack_simulator(*parts)
-                    nursery = Nursery(Orders(address, simulator), (orders, reports))
-                elif nursery is not None and order == SPAWN:
-                    report(SPAWNED, parts[0], nursery.spawn(*parts))
-                elif nursery is not None and order == KILL:
-                    nursery.kill(*parts)
-            for agent, status in nursery.reap() if nursery else ():
+                    supervisor = Supervisor(AgentOptions(address, simulator), (orders, reports))
+                elif supervisor is not None and order == SPAWN:
+                    report(SPAWNED, parts[0], supervisor.spawn(*parts))
+                elif supervisor is not None and order == KILL:
+                    supervisor.kill(*parts)
+            for agent, status in supervisor.reap() if supervisor else ():
                 report(ENDED, agent, status)
     except Exception as error:
         report(BROKEN, None, f"{type(error).__name__}: {error}"[:2000])
     finally:
-        if nursery is not None:
-            nursery.close()
+        if supervisor is not None:
+            supervisor.close()
         shutil.rmtree(scratch, ignore_errors=True)

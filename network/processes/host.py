@@ -14,7 +14,7 @@ class Host(ABC):
     # Seconds to wait for the next agent to arrive at the start.
     arrival: float
     # The simulator and δ as data, for agents that do not have them.
-    brief: dict[str, Any] | None = None
+    config: dict[str, Any] | None = None
     # Whether it starts the agents itself. If not, whoever the router lets in may take a place.
     starts_agents = False
 

@@ -1,4 +1,4 @@
-"""Agents on this machine: children of a zygote, talking over a private ipc socket."""
+"""Agents on this machine: children of a forkserver, talking over a private ipc socket."""
 
 import json
 import os
@@ -109,7 +109,7 @@ class LocalHost(Host):
 
     def _order(self, *message: object) -> None:
         assert self._process is not None and self._process.stdin is not None
-        # If the zygote has gone, `deaths` says why.
+        # If the forkserver has gone, `deaths` says why.
         with suppress(BrokenPipeError):
             self._process.stdin.write(msgpack.packb(message))
             self._process.stdin.flush()

@@ -1,7 +1,7 @@
 """Agents anywhere, which connect over TCP."""
 
 from popemu.network.engine import Logs
-from popemu.network.processes.agent_config import write_brief
+from popemu.network.processes.agent_config import write_config
 from popemu.network.processes.capacity import reserve_files
 from popemu.network.processes.host import Host
 from popemu.network.processes.router import Router
@@ -17,7 +17,7 @@ class ClusterHost(Host):
     ) -> None:
         self._address, self._credentials = check_address(address, credentials), credentials
         self._n, self.arrival = system.n, wait
-        self.brief = write_brief(system.simulator, list(dict.fromkeys(system.states)))
+        self.config = write_config(system.simulator, list(dict.fromkeys(system.states)))
         reserve_files(system.n)
 
     def open(self, logs: Logs) -> Router:

@@ -18,7 +18,7 @@ from popemu.agents.events import State
 from popemu.agents.protocol import Protocol
 
 
-class Rehearsal:
+class RuleProbe:
     def __init__(self, protocol: Protocol, timeout: float) -> None:
         self._protocol, self._timeout = protocol, timeout
         self._pipe: Connection | None = None

@@ -29,9 +29,9 @@ class Seat:
     losses: int = 0
     fate: str = "never arrived"
     # Whether we ordered the death that comes next.
-    doomed: bool = False
+    kill_ordered: bool = False
     # Whether to send one delivery at a time, so that a failure is pinned to its encounter.
-    careful: bool = False
+    single_step: bool = False
     faults: deque[Fault] = field(default_factory=deque)
 
 
@@ -69,7 +69,7 @@ class Seating:
         self._release(seat)
         self._assign(seat, token)
         seat.peer, seat.key, self.by_peer[peer] = peer, peer.key, seat
-        self._router.send(peer, wire.SEAT, seat.agent, self._host.brief)
+        self._router.send(peer, wire.SEAT, seat.agent, self._host.config)
         if not self._host.starts_agents:
             self._log.info("agent seated", agent=seat.agent, peer=peer.routing_id.hex())
         return None
@@ -89,10 +89,10 @@ class Seating:
             self.send(seat, wire.PING)
 
     def lose(self, seat: Seat, fate: str) -> None:
-        self._log.warning("agent lost", agent=seat.agent, cause=fate, ordered=seat.doomed)
-        if not seat.doomed:
-            seat.losses, seat.careful = seat.losses + 1, True
-        seat.fate, seat.doomed = fate, False
+        self._log.warning("agent lost", agent=seat.agent, cause=fate, ordered=seat.kill_ordered)
+        if not seat.kill_ordered:
+            seat.losses, seat.single_step = seat.losses + 1, True
+        seat.fate, seat.kill_ordered = fate, False
         self._release(seat)
 
     def _release(self, seat: Seat) -> None:

@@ -10,16 +10,16 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 
-from popemu.network.processes.agent import DONE, GAVE_UP, Orders, serve
+from popemu.network.processes.agent import DONE, GAVE_UP, AgentOptions, serve
 
 
-class Nursery:
+class Supervisor:
     """The parent must have no threads and no ZeroMQ context, neither of which survives a fork."""
 
-    def __init__(self, orders: Orders, private: tuple[int, ...] = ()) -> None:
+    def __init__(self, options: AgentOptions, private: tuple[int, ...] = ()) -> None:
         """`private` are descriptors that the children must not keep open."""
         self.children: dict[int, int] = {}
-        self._orders = orders
+        self._options = options
         # Never written to: it reads as closed once the parent has gone.
         self._lifeline, held = os.pipe()
         self._private = (held, *private)
@@ -37,7 +37,7 @@ class Nursery:
                 signal.signal(number, signal.SIG_DFL)
             for descriptor in self._private:
                 os.close(descriptor)
-            status = serve(self._orders, token, self._lifeline)
+            status = serve(self._options, token, self._lifeline)
         except BaseException:
             traceback.print_exc()
         finally:
@@ -75,22 +75,22 @@ def describe_exit(status: int) -> str:
 _MAX_CRASHES = 20
 
 
-def keep_agents(orders: Orders, count: int) -> bool:
+def supervise_agents(options: AgentOptions, count: int) -> bool:
     """Run `count` agent processes, restarting any that die. Returns whether all saw the run out."""
-    nursery, statuses, crashes = Nursery(orders), list[int](), Counter[int]()
+    supervisor, statuses, crashes = Supervisor(options), list[int](), Counter[int]()
     try:
         for key in range(count):
-            nursery.spawn(key, os.urandom(16))
-        while nursery.children:
+            supervisor.spawn(key, os.urandom(16))
+        while supervisor.children:
             time.sleep(0.02)
-            for key, status in list(nursery.reap()):
+            for key, status in list(supervisor.reap()):
                 # Signals come from outside, any number of times; a crash will only repeat.
                 crashes[key] += status > 0
                 if status in (DONE, GAVE_UP) or crashes[key] > _MAX_CRASHES:
                     statuses.append(status)
                 elif DONE not in statuses:
                     print(f"an agent {describe_exit(status)}; restarting it", file=sys.stderr)
-                    nursery.spawn(key, os.urandom(16))
+                    supervisor.spawn(key, os.urandom(16))
     finally:
-        nursery.close()
+        supervisor.close()
     return all(status == DONE for status in statuses)

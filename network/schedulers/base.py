@@ -46,7 +46,7 @@ class Links:
 
 
 @dataclass(frozen=True)
-class Ground:
+class SchedulerContext:
     """All that a scheduler may know of a run."""
 
     n: int
@@ -66,14 +66,14 @@ class Scheduler(Settings):
     reads: ClassVar[str | None] = None
 
     @abstractmethod
-    def start(self, ground: Ground, clock: simpy.Environment) -> Source:
+    def start(self, context: SchedulerContext, clock: simpy.Environment) -> Source:
         """Begin a run. A process added to `clock` runs on the timeline, one tick an encounter."""
 
-    def check(self, ground: Ground) -> list[str]:
+    def check(self, context: SchedulerContext) -> list[str]:
         """Raise `InputError` if it cannot run here; return warnings if some pairs never meet."""
         return []
 
-    def explain_stall(self, ground: Ground, stalled: Sequence[int]) -> list[str]:
+    def explain_stall(self, context: SchedulerContext, stalled: Sequence[int]) -> list[str]:
         """After an unfinished run: what it knows about why these agents got nowhere."""
         return []
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 import simpy
 from pydantic import Field
 
-from popemu.network.schedulers.base import Ground, Links, Pairs, Source, with_roles
+from popemu.network.schedulers.base import Links, Pairs, SchedulerContext, Source, with_roles
 from popemu.network.schedulers.reach import Sparse, distinct_pairs
 from popemu.network.settings import POSITIVE, Positive
 from popemu.network.streams import Integers, Stream, raw, stream
@@ -20,21 +20,21 @@ class Contacts(Sparse):
     laps: Positive = Field(1, description=POSITIVE)
     reads: ClassVar[str | None] = "contacts"
 
-    def meetings(self, ground: Ground) -> tuple[Integers, Integers]:
-        return distinct_pairs(_links(ground).first, _links(ground).second, ground.n)
+    def meetings(self, context: SchedulerContext) -> tuple[Integers, Integers]:
+        return distinct_pairs(_links(context).first, _links(context).second, context.n)
 
-    def explain_stall(self, ground: Ground, stalled: Sequence[int]) -> list[str]:
-        lap = len(_links(ground).first)
+    def explain_stall(self, context: SchedulerContext, stalled: Sequence[int]) -> list[str]:
+        lap = len(_links(context).first)
         hint = f"a lap is {lap:,} contacts and scheduler.laps = {self.laps}"
-        return [*super().explain_stall(ground, stalled), hint]
+        return [*super().explain_stall(context, stalled), hint]
 
-    def start(self, ground: Ground, clock: simpy.Environment) -> Source:
-        return _Laps(_links(ground), self.laps, ground.seed)
+    def start(self, context: SchedulerContext, clock: simpy.Environment) -> Source:
+        return _Laps(_links(context), self.laps, context.seed)
 
 
-def _links(ground: Ground) -> Links:
-    assert ground.links is not None, "`file` is required"
-    return ground.links
+def _links(context: SchedulerContext) -> Links:
+    assert context.links is not None, "`file` is required"
+    return context.links
 
 
 class _Laps:

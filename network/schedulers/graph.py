@@ -8,7 +8,7 @@ import simpy
 from pydantic import Field, model_validator
 
 from popemu.agents.errors import InputError
-from popemu.network.schedulers.base import Ground, Pairs, Source, with_roles
+from popemu.network.schedulers.base import Pairs, SchedulerContext, Source, with_roles
 from popemu.network.schedulers.reach import Sparse, distinct_pairs
 from popemu.network.schedulers.uniform import UniformPairs
 from popemu.network.settings import Amount, AnyCase, KeyProblem
@@ -36,16 +36,16 @@ class Graph(Sparse):
             )
         return self
 
-    def meetings(self, ground: Ground) -> tuple[Integers, Integers]:
+    def meetings(self, context: SchedulerContext) -> tuple[Integers, Integers]:
         import networkx
 
-        n = ground.n
-        if ground.links is not None:
-            return distinct_pairs(ground.links.first, ground.links.second, n)
+        n = context.n
+        if context.links is not None:
+            return distinct_pairs(context.links.first, context.links.second, n)
         if self.graph == "ring":
             edges = networkx.cycle_graph(n).edges
         elif self.graph == "star":
-            hub = ground.leader or 0
+            hub = context.leader or 0
             edges = networkx.star_graph([hub, *range(hub), *range(hub + 1, n)]).edges
         elif self.graph == "grid":
             width = math.isqrt(n - 1) + 1
@@ -53,19 +53,19 @@ class Graph(Sparse):
             grid = networkx.relabel_nodes(grid, lambda cell: cell[0] * width + cell[1])
             edges = grid.subgraph(range(n)).edges
         else:
-            edges = self._random_edges(ground)
+            edges = self._random_edges(context)
         first, second = np.array(list(edges), dtype=np.int64).T
         return distinct_pairs(first, second, n)
 
-    def _random_edges(self, ground: Ground) -> set[tuple[int, int]]:
+    def _random_edges(self, context: SchedulerContext) -> set[tuple[int, int]]:
         """From our own stream: NetworkX does not promise one graph for one seed."""
-        wanted = max(1, round(min(self.degree, ground.n - 1) * ground.n / 2))
+        wanted = max(1, round(min(self.degree, context.n - 1) * context.n / 2))
         if wanted > MAX_EDGES:
             raise InputError(
                 f"scheduler.degree = {self.degree:g} makes {wanted:,} edges; the limit is "
                 f"{MAX_EDGES:,}"
             )
-        source = UniformPairs(ground.n, ground.seed, Stream.LAYOUT)
+        source = UniformPairs(context.n, context.seed, Stream.LAYOUT)
         edges: set[tuple[int, int]] = set()
         while len(edges) < wanted:
             first, second, *_ = source.draw(wanted - len(edges))
@@ -73,8 +73,8 @@ class Graph(Sparse):
             edges.update(zip(*ends, strict=True))
         return edges
 
-    def start(self, ground: Ground, clock: simpy.Environment) -> Source:
-        return _Edges(self.meetings(ground), ground.seed)
+    def start(self, context: SchedulerContext, clock: simpy.Environment) -> Source:
+        return _Edges(self.meetings(context), context.seed)
 
 
 class _Edges:

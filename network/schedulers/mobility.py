@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from popemu.agents.errors import InputError
-from popemu.network.schedulers.base import Ground, Pairs, Scheduler, Source, with_roles
+from popemu.network.schedulers.base import Pairs, Scheduler, SchedulerContext, Source, with_roles
 from popemu.network.settings import Amount
 from popemu.network.streams import Integers, Stream, high, raw, shuffled, stream
 from popemu.network.timeline import Process
@@ -28,32 +28,32 @@ class Mobility(Scheduler):
     range: Amount = Field(0.1, description="a distance above 0, where the square's side is 1")
     speed: Amount = Field(0.05, description="the distance covered in one move, above 0")
 
-    def check(self, ground: Ground) -> list[str]:
-        if ground.n**2 * min(self.range, 1) > MAX_CANDIDATES:
+    def check(self, context: SchedulerContext) -> list[str]:
+        if context.n**2 * min(self.range, 1) > MAX_CANDIDATES:
             raise InputError(
-                f"scheduler.range = {self.range:g} puts too many of the {ground.n:,} agents near "
-                f"each other; use at most {MAX_CANDIDATES / ground.n**2:.2g}"
+                f"scheduler.range = {self.range:g} puts too many of the {context.n:,} agents near "
+                f"each other; use at most {MAX_CANDIDATES / context.n**2:.2g}"
             )
         return []
 
-    def explain_stall(self, ground: Ground, stalled: Sequence[int]) -> list[str]:
+    def explain_stall(self, context: SchedulerContext, stalled: Sequence[int]) -> list[str]:
         return [
             f"agents meet only within scheduler.range = {self.range:g}, and the run ends if "
             f"nobody has met for {MAX_LONELY_MOVES:,} moves"
         ]
 
-    def start(self, ground: Ground, clock: simpy.Environment) -> Source:
-        plane = _Plane(self, ground)
+    def start(self, context: SchedulerContext, clock: simpy.Environment) -> Source:
+        plane = _Plane(self, context)
         clock.process(plane.wander(clock))
         return plane
 
 
 class _Plane:
-    def __init__(self, settings: Mobility, ground: Ground) -> None:
+    def __init__(self, settings: Mobility, context: SchedulerContext) -> None:
         self._range, self._speed = settings.range, settings.speed
-        self._layout = stream(ground.seed, Stream.LAYOUT)
-        self._words = stream(ground.seed, Stream.PAIRS)
-        self._positions, self._waypoints = self._places(ground.n), self._places(ground.n)
+        self._layout = stream(context.seed, Stream.LAYOUT)
+        self._words = stream(context.seed, Stream.PAIRS)
+        self._positions, self._waypoints = self._places(context.n), self._places(context.n)
         self._waiting = np.empty((2, 0), dtype=np.int64)
 
     def wander(self, clock: simpy.Environment) -> Process:

@@ -5,35 +5,35 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from popemu.network.schedulers.base import Ground, Scheduler
+from popemu.network.schedulers.base import Scheduler, SchedulerContext
 from popemu.network.streams import Integers
 
 
 class Sparse(Scheduler):
     @abstractmethod
-    def meetings(self, ground: Ground) -> tuple[Integers, Integers]:
+    def meetings(self, context: SchedulerContext) -> tuple[Integers, Integers]:
         """The pairs that can meet, as `distinct_pairs` gives them."""
 
-    def check(self, ground: Ground) -> list[str]:
-        ends, warnings = self.meetings(ground), []
-        sizes = _component_sizes(*ends, ground.n)
+    def check(self, context: SchedulerContext) -> list[str]:
+        ends, warnings = self.meetings(context), []
+        sizes = _component_sizes(*ends, context.n)
         if len(sizes) > 1:
             warnings.append(
                 f"the agents form {len(sizes)} separate components (of {some(sizes)} agents), "
                 "which can never affect each other"
             )
-        if strangers := _strangers(*ends, ground):
+        if strangers := _strangers(*ends, context):
             warnings.append(
                 f"{len(strangers)} of the agents never meet the leader ({some(strangers)}), so "
                 "they will get no name and take no part; unique_ids = true needs no leader"
             )
         return warnings
 
-    def explain_stall(self, ground: Ground, stalled: Sequence[int]) -> list[str]:
-        ends, reasons = self.meetings(ground), []
-        if cut_off := sorted(set(_strangers(*ends, ground)).intersection(stalled)):
+    def explain_stall(self, context: SchedulerContext, stalled: Sequence[int]) -> list[str]:
+        ends, reasons = self.meetings(context), []
+        if cut_off := sorted(set(_strangers(*ends, context)).intersection(stalled)):
             reasons.append(f"these agents never meet the leader: {some(cut_off)}")
-        met, pairs = len(ends[0]), ground.n * (ground.n - 1) // 2
+        met, pairs = len(ends[0]), context.n * (context.n - 1) // 2
         if met < pairs:
             reasons.append(
                 f"only {met:,} of the {pairs:,} pairs ever meet, so a rule may be waiting for two "
@@ -58,11 +58,11 @@ def _component_sizes(first: Integers, second: Integers, n: int) -> list[int]:
     return sorted(filter(None, np.bincount(label).tolist()), reverse=True)
 
 
-def _strangers(first: Integers, second: Integers, ground: Ground) -> list[int]:
-    if not ground.leader_names:
+def _strangers(first: Integers, second: Integers, context: SchedulerContext) -> list[int]:
+    if not context.leader_names:
         return []
-    known = [*second[first == ground.leader].tolist(), *first[second == ground.leader].tolist()]
-    return sorted(set(range(ground.n)) - {ground.leader, *known})
+    known = [*second[first == context.leader].tolist(), *first[second == context.leader].tolist()]
+    return sorted(set(range(context.n)) - {context.leader, *known})
 
 
 def some(numbers: Sequence[int]) -> str:

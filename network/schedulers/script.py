@@ -12,7 +12,7 @@ from pydantic import Field, field_validator
 from popemu.agents.errors import InputError
 from popemu.agents.events import COINS
 from popemu.network.models import MARK_TEXT
-from popemu.network.schedulers.base import Ground, Pairs, Scheduler, Source
+from popemu.network.schedulers.base import Pairs, Scheduler, SchedulerContext, Source
 from popemu.network.schedulers.uniform import UniformPairs
 from popemu.network.settings import AnyCase
 from popemu.network.system import Encounter
@@ -44,24 +44,24 @@ class Script(Scheduler):
     def default_goal(self) -> str:
         return "silent" if self.then else "limit"
 
-    def check(self, ground: Ground) -> list[str]:
+    def check(self, context: SchedulerContext) -> list[str]:
         for number, encounter in enumerate(self.encounters, 1):
-            if max(encounter[:2]) >= ground.n:
-                problem = f"names agent {max(encounter[:2])}; the agents are 0 to {ground.n - 1}"
+            if max(encounter[:2]) >= context.n:
+                problem = f"names agent {max(encounter[:2])}; the agents are 0 to {context.n - 1}"
             elif encounter.starter == encounter.reactor:
                 problem = "has an agent meet itself; name two different agents"
-            elif ground.model.cells[encounter.mark] is None:
-                marks = " or ".join(MARK_TEXT[mark] for mark in ground.model.omissions)
-                mend = f"use {marks}" if marks else "it has no omissions, so drop the mark"
-                problem = f"has a mark that {ground.model.name} does not have; {mend}"
+            elif context.model.cells[encounter.mark] is None:
+                marks = " or ".join(MARK_TEXT[mark] for mark in context.model.omissions)
+                hint = f"use {marks}" if marks else "it has no omissions, so drop the mark"
+                problem = f"has a mark that {context.model.name} does not have; {hint}"
             else:
                 continue
             raise InputError(f"{_where(number, write_script([encounter]))} {problem}")
         return []
 
-    def start(self, ground: Ground, clock: simpy.Environment) -> Source:
+    def start(self, context: SchedulerContext, clock: simpy.Environment) -> Source:
         return _Playback(
-            self.encounters, UniformPairs(ground.n, ground.seed) if self.then else None
+            self.encounters, UniformPairs(context.n, context.seed) if self.then else None
         )
 
 

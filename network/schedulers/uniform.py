@@ -2,7 +2,7 @@
 
 import simpy
 
-from popemu.network.schedulers.base import Ground, Pairs, Scheduler, Source
+from popemu.network.schedulers.base import Pairs, Scheduler, SchedulerContext, Source
 from popemu.network.streams import Stream, below, high, low, raw, stream
 
 
@@ -11,8 +11,8 @@ class Uniform(Scheduler):
 
     kind: str = "uniform"
 
-    def start(self, ground: Ground, clock: simpy.Environment) -> Source:
-        return UniformPairs(ground.n, ground.seed)
+    def start(self, context: SchedulerContext, clock: simpy.Environment) -> Source:
+        return UniformPairs(context.n, context.seed)
 
 
 class UniformPairs:

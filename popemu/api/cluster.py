@@ -64,16 +64,18 @@ def agent(
 
     Each gives up after `wait` seconds without a word from a scheduler.
     """
-    from popemu.network.processes.agent import Orders
+    from popemu.network.processes.agent import AgentOptions
     from popemu.network.processes.capacity import check_room
-    from popemu.network.processes.supervisor import keep_agents
+    from popemu.network.processes.supervisor import supervise_agents
 
     if count < 1:
         raise InputError(f"count = {count}: must be a whole number, 1 or more")
     _check_wait(wait)
     check_room(count)
     credentials = None if keys is None else load_credentials(Path(keys), AGENT)
-    if not keep_agents(Orders(check_address(connect, credentials), None, credentials, wait), count):
+    if not supervise_agents(
+        AgentOptions(check_address(connect, credentials), None, credentials, wait), count
+    ):
         raise EmulationError(
             f"an agent was refused by, or never heard from, a scheduler at {connect}"
         )

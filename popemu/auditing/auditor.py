@@ -14,7 +14,7 @@ from popemu.auditing.conditions import first_failure
 from popemu.auditing.halves import counterpart, fault_in
 from popemu.auditing.history import History
 from popemu.auditing.matching import Matcher, Rematcher
-from popemu.auditing.rematching import GaveUp, Move
+from popemu.auditing.rematching import Change, GaveUp
 from popemu.auditing.settling import Guard, Settling
 from popemu.auditing.tally import Tally
 from popemu.auditing.violation import (
@@ -47,7 +47,7 @@ class Auditor:
         # The first of each kind.
         self.violations: dict[str, Violation] = {}
         # Checks that were asked for and could not be decided.
-        self.doubts: list[str] = []
+        self.unsettled: list[str] = []
         # Why the run ended: see `Result.ended`.
         self.ended: str | None = None
         self._goal, self._scripted = plan.goal, plan.scenario.scheduler.scripted
@@ -58,7 +58,7 @@ class Auditor:
         for agent, name in enumerate(self.names):
             if name is not None:
                 self._take_name(0, agent, name)
-        self.expect(plan.checks.always, 0, ())
+        self.expect(plan.expectations.always, 0, ())
         self.judge(0)
 
     def read(self, block: Block, commits: Sequence[Commit]) -> Block:
@@ -151,7 +151,7 @@ class Auditor:
             self.report(WRONG_TRANSITION, now, (agent,), f"agent {agent} {fault}")
             self._force(now, agent, state)
         elif state != old:
-            self._place(Move(now, agent, physical, half, other))
+            self._place(Change(now, agent, physical, half, other))
 
     def _counterpart(self, half: Half) -> Half | None:
         other = self._counterparts.get(half)
@@ -165,27 +165,27 @@ class Auditor:
         self.states[agent], self.has_moved = state, True
         self.seen.add(state)
         self.tally.stir(now, agent, state)
-        for label, allows in self.plan.checks.moves.items():
+        for label, allows in self.plan.expectations.moves.items():
             if not allows(text_of(old), text_of(state)):
-                move = f"agent {agent} went from {text_of(old)} to {text_of(state)}"
-                self.report(EXPECTATION, now, (agent,), f"{label} does not hold: {move}")
+                change = f"agent {agent} went from {text_of(old)} to {text_of(state)}"
+                self.report(EXPECTATION, now, (agent,), f"{label} does not hold: {change}")
 
-    def _place(self, move: Move) -> None:
+    def _place(self, change: Change) -> None:
         try:
-            violation = self.matcher.place(move)
+            violation = self.matcher.place(change)
         except GaveUp:
             self.ended = "undecided"
             return
         if violation is not None:
             self.violations.setdefault(violation.kind, violation)
-            self._force(move.encounter, move.agent, move.half.after)
+            self._force(change.encounter, change.agent, change.half.after)
 
     def _force(self, now: int, agent: int, state: State) -> None:
         self.matcher.force(agent, state)
-        self.expect(self.plan.checks.always, now, (agent,))
+        self.expect(self.plan.expectations.always, now, (agent,))
 
     def _check_always(self, step: Interaction) -> None:
-        self.expect(self.plan.checks.always, step.encounter, (step.starter, step.reactor))
+        self.expect(self.plan.expectations.always, step.encounter, (step.starter, step.reactor))
 
     def _rename(self, now: int, agent: int, name: Name | None) -> None:
         old, self.names[agent] = self.names[agent], name

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from popemu.agents.events import State, text_of
 from popemu.auditing.halves import describe_half
-from popemu.auditing.rematching import MAX_WINDOW, GaveUp, Move, rematch
+from popemu.auditing.rematching import MAX_WINDOW, Change, GaveUp, rematch
 from popemu.auditing.violation import UNMATCHED, Violation
 from popemu.auditing.witness import Interaction, Witness
 
@@ -19,22 +19,22 @@ class Matcher:
         self.on_final: Callable[[Interaction], None] | None = None
         self._on_change = on_change
 
-    def place(self, move: Move) -> Violation | None:
-        witness, agent = self.witness, move.agent
+    def place(self, change: Change) -> Violation | None:
+        witness, agent = self.witness, change.agent
         debt = witness.debts.get(agent)
-        if debt == move.half:
+        if debt == change.half:
             witness.pay(agent)
             return None
         if debt is None:
-            partner = witness.partner_for(agent, move.half.partner, move.physical)
+            partner = witness.partner_for(agent, change.half.partner, change.physical)
             if partner is not None:
-                self._interact(move, partner)
+                self._interact(change, partner)
                 return None
-            reason = f"no other agent is free in {text_of(move.half.partner)} to be that partner"
+            reason = f"no other agent is free in {text_of(change.half.partner)} to be that partner"
         else:
             reason = f"it still owes {describe_half(debt)}"
-        message = f"agent {agent} took {describe_half(move.half)}, but {reason}"
-        return Violation(UNMATCHED, move.encounter, (agent, move.physical), message)
+        message = f"agent {agent} took {describe_half(change.half)}, but {reason}"
+        return Violation(UNMATCHED, change.encounter, (agent, change.physical), message)
 
     def force(self, agent: int, state: State) -> None:
         self.witness.force(agent, state)
@@ -42,8 +42,10 @@ class Matcher:
     def flush(self) -> None:
         """Make the witness so far final."""
 
-    def _interact(self, move: Move, partner: int) -> None:
-        step = self.witness.interact(move.encounter, move.agent, move.half, partner, move.other)
+    def _interact(self, change: Change, partner: int) -> None:
+        step = self.witness.interact(
+            change.encounter, change.agent, change.half, partner, change.other
+        )
         self.changes += 1
         self._on_change(step)
         self._record(step)
@@ -58,21 +60,21 @@ class Rematcher(Matcher):
 
     def __init__(self, states: Sequence[State], on_change: Callable[[Interaction], None]) -> None:
         super().__init__(states, on_change)
-        self._moves: list[Move] = []
+        self._changes: list[Change] = []
         self._tentative: list[Interaction] = []
-        # Whether `_moves` goes back to a moment with no debt.
+        # Whether `_changes` goes back to a moment with no debt.
         self._whole = True
         self._violated = False
 
-    def place(self, move: Move) -> Violation | None:
-        self._moves.append(move)
-        violation = super().place(move)
+    def place(self, change: Change) -> Violation | None:
+        self._changes.append(change)
+        violation = super().place(change)
         if violation is not None and not self._violated:
             if not self._whole:
                 raise GaveUp
             if self._think_again():
                 violation = None
-        if not self.witness.debts or len(self._moves) > MAX_WINDOW:
+        if not self.witness.debts or len(self._changes) > MAX_WINDOW:
             self.flush()
         return violation
 
@@ -83,7 +85,7 @@ class Rematcher(Matcher):
     def flush(self) -> None:
         for step in self._tentative:
             super()._record(step)
-        self._moves, self._tentative = [], []
+        self._changes, self._tentative = [], []
         self._whole = not self.witness.debts
 
     def _record(self, step: Interaction) -> None:
@@ -92,16 +94,16 @@ class Rematcher(Matcher):
     def _think_again(self) -> bool:
         witness = self.witness
         states = [witness.debts[a].before if q is None else q for a, q in enumerate(witness.free)]
-        for move in reversed(self._moves):
-            states[move.agent] = move.half.before
-        partners = rematch(states, self._moves)
+        for change in reversed(self._changes):
+            states[change.agent] = change.half.before
+        partners = rematch(states, self._changes)
         if partners is None:
             return False
         self.changes -= len(self._tentative)
         self.witness, self._tentative = Witness(states), []
-        for move, partner in zip(self._moves, partners, strict=True):
+        for change, partner in zip(self._changes, partners, strict=True):
             if partner is None:
-                self.witness.pay(move.agent)
+                self.witness.pay(change.agent)
             else:
-                self._interact(move, partner)
+                self._interact(change, partner)
         return True

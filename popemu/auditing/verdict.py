@@ -34,16 +34,16 @@ def conclude(auditor: Auditor) -> Judgement:
         if plan.goal == "consensus" and auditor.ended == "silent":
             hint = "" if plan.protocol.has_output else " on a state (protocol.outputs is not set)"
             auditor.report(EXPECTATION, now, (), f"the run fell silent with no consensus{hint}")
-        auditor.expect(plan.checks.at_goal, now, ())
-        if plan.checks.once_settled and auditor.is_silent:
-            auditor.expect(plan.checks.once_settled, now, ())
+        auditor.expect(plan.expectations.at_goal, now, ())
+        if plan.expectations.once_settled and auditor.is_silent:
+            auditor.expect(plan.expectations.once_settled, now, ())
     warnings = [*plan.warnings, *_warnings(auditor)]
-    doubts = [*auditor.doubts, *plan.checks.doubts(auditor.seen)]
+    undecided = [*auditor.unsettled, *plan.expectations.unsettled(auditor.seen)]
     if auditor.violations:
-        return Judgement(VIOLATED, [], warnings + doubts)
+        return Judgement(VIOLATED, [], warnings + undecided)
     if reached:
-        return Judgement(INCONCLUSIVE if doubts else OK, doubts, warnings)
-    return Judgement(INCONCLUSIVE, _unsettled(auditor) + doubts, warnings)
+        return Judgement(INCONCLUSIVE if undecided else OK, undecided, warnings)
+    return Judgement(INCONCLUSIVE, _unsettled(auditor) + undecided, warnings)
 
 
 def _reached_goal(auditor: Auditor) -> bool:
@@ -83,7 +83,7 @@ def _unsettled(auditor: Auditor) -> list[str]:
             agreed = auditor.agreement is not None
             found.append("the consensus may yet be lost" if agreed else "there is no consensus")
     if auditor.ended in _LIMITS:
-        found += plan.scenario.scheduler.explain_stall(plan.ground, unnamed)
+        found += plan.scenario.scheduler.explain_stall(plan.context, unnamed)
     return found
 
 
@@ -119,4 +119,4 @@ def _warnings(auditor: Auditor) -> list[str]:
             f"{plan.simulator_name} changed its own attributes, which real agents do not share; "
             "keep all that an agent remembers in its local state"
         )
-    return found + plan.checks.warnings(auditor.seen)
+    return found + plan.expectations.warnings(auditor.seen)

@@ -100,7 +100,7 @@ def _announce(plan: "Plan") -> None:
 
     system = plan.system
     what = f"{system.n:,} agents, {plan.simulator_name} in {system.model.name}"
-    say(f"seed {plan.ground.seed}: {what}")
+    say(f"seed {plan.context.seed}: {what}")
     for warning in plan.warnings:
         say(f"warning: {printable(warning)}")
 

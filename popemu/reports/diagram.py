@@ -51,7 +51,7 @@ def diagram_data(saved: SavedRun, result: Result) -> dict[str, Any]:
     marked = list(violation.agents) if violation else []
     lanes = _lanes(n, marked, window.commits[::-1] if violation else window.commits, links)
     rows = _rows(window, lanes, violation.encounter if violation else 0)
-    told = _tell(saved, window, rows)
+    columns = _tell(saved, window, rows)
     shown = {row[0]: column for column, row in enumerate(rows)}
     model = saved.plan.system.model
     return {
@@ -59,7 +59,7 @@ def diagram_data(saved: SavedRun, result: Result) -> dict[str, Any]:
         "hasOthers": len(lanes) < n,
         "leader": saved.plan.system.leader if saved.plan.system.simulator.needs_leader else None,
         "cells": [cell and list(map(int, cell)) for cell in model.cells],
-        "columns": told,
+        "columns": columns,
         "initial": _initial(window, lanes, rows),
         "links": [
             [shown[a.encounter], a.agent, shown[b.encounter], b.agent]
@@ -143,7 +143,7 @@ def _tell(
     saved: SavedRun, window: Window, rows: list[tuple[int, int, int, int]]
 ) -> list[dict[str, Any]]:
     states, names = list(window.states), list(window.names)
-    commits, details, told = deque(window.commits), _details(saved, rows), []
+    commits, details, columns = deque(window.commits), _details(saved, rows), []
     for number, starter, reactor, mark in rows:
         while commits and commits[0].encounter < number:
             _, agent, _, _, states[agent], names[agent] = commits.popleft()
@@ -165,10 +165,10 @@ def _tell(
                     "partner": text_of(half.partner)[:_MAX_TEXT],
                 }
             sides.append(entry)
-        told.append(
+        columns.append(
             {"encounter": number, "mark": mark, "apart": mark == Mark.APART, "sides": sides}
         )
-    return told
+    return columns
 
 
 def _details(saved: SavedRun, rows: list[tuple[int, int, int, int]]) -> dict[int, list[Any]]:

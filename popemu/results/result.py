@@ -76,7 +76,7 @@ class Result:
             model=plan.system.model.name,
             simulator=plan.simulator_name,
             engine=engine,
-            seed=plan.ground.seed,
+            seed=plan.context.seed,
             agents=plan.system.n,
             encounters=now,
             omissions=tally.omissions,

@@ -94,12 +94,12 @@ def outcome_rows(result: Result) -> list[tuple[str, str]]:
     rows.append(("Final states", ", ".join(f"{q} = {count:,}" for q, count in largest[:10]) + more))
     if result.consensus is not None or result.plan.protocol.has_output:
         rows.append(("Consensus", result.consensus or "none"))
-    checks = result.plan.checks
-    labels = [*checks.moves, *(check.label or check.text for check in checks.always)]
+    expectations = result.plan.expectations
+    labels = [*expectations.moves, *(check.label or check.text for check in expectations.always)]
     if result.verdict == OK:
-        labels += [check.text for check in checks.at_goal]
+        labels += [check.text for check in expectations.at_goal]
         if result.ended == "silent":
-            labels += [check.label or check.text for check in checks.once_settled]
+            labels += [check.label or check.text for check in expectations.once_settled]
     if result.verdict != VIOLATED:
         names = ["unique names"] if any(name is not None for name in result.names) else []
         rows.append(("Audit held", ", ".join(["witness", *names, *labels])))

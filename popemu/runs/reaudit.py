@@ -129,7 +129,7 @@ def _adopt_ending(saved: SavedRun, execution: Execution) -> Auditor:
     if saved.is_edited:
         auditor.report(MISMATCH, 0, (), f"{SCENARIO} was edited after the run")
     # Finding a stall takes the simulator, so this much is believed.
-    auditor.doubts = trace.doubts
+    auditor.unsettled = trace.unsettled
     if trace.stall is not None:
         auditor.violations[trace.stall.kind] = trace.stall
     return auditor

@@ -115,7 +115,7 @@ def conduct(
             log.info(
                 "run started",
                 popemu=__version__,
-                seed=plan.ground.seed,
+                seed=plan.context.seed,
                 engine=engine,
                 agents=plan.system.n,
                 encounter=execution.tally.encounters,

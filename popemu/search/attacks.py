@@ -56,7 +56,7 @@ def attack(
 
 class _Attack:
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._duet = plan, impossibility.Duet(plan.system)
+        self._plan, self._two_agents = plan, impossibility.TwoAgentSystem(plan.system)
         self._theorem = f"Theorem {THEOREMS[plan.system.model.name]}"
 
     def run(self) -> Finding:
@@ -80,21 +80,21 @@ class _Attack:
             )
 
     def _shadow(self) -> Finding:
-        serving = self._duet.serving()
+        serving = self._two_agents.serving()
         if serving is None:
             return self._stall([], "it cannot serve one consumer even with no omissions")
         how = "agent 2 shadows agent 1, in encounters of which the leader never learns"
         return self._worked(3, impossibility.shadow(self._plan.system, serving), how)
 
     def _crowd(self) -> Finding:
-        lemma = self._duet.lemma()
+        lemma = self._two_agents.lemma()
         if lemma is None:
             space = Space(make_plan(self._with(2)), omissions=False)
-            stalling = self._duet.lemma(
+            stalling = self._two_agents.lemma(
                 lambda couple: look_ahead(space, space.configuration(couple)).stall is not None
             )
             return self._stall(stalling, "Lemma 1's omissions already stall it")
-        agents, encounters = impossibility.crowd_size(self._duet, lemma)
+        agents, encounters = impossibility.crowd_size(self._two_agents, lemma)
         if encounters > MAX_ENCOUNTERS:
             notes = [
                 f"{self._theorem} applies, but its run is too large to build: {agents:,} agents "
@@ -103,7 +103,7 @@ class _Attack:
             ]
             return Finding("attack", INCONCLUSIVE, notes)
         how = "copies of agent 1 see all that it sees, while others restore the leader's state"
-        return self._worked(agents, impossibility.crowd(self._duet, lemma), how)
+        return self._worked(agents, impossibility.crowd(self._two_agents, lemma), how)
 
     def _worked(self, agents: int, script: list[Encounter], how: str) -> Finding:
         run = confirm(scripted(self._with(agents), script))

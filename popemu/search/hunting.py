@@ -57,7 +57,7 @@ def hunt(
     trial = Trial(make_plan(given.scenario.replace(open_ended)), given.goal == "consensus")
     failure, done = None, 0
     for done in itertools.count(1):
-        chance = random.Random(f"{given.ground.seed} {done}")
+        chance = random.Random(f"{given.context.seed} {done}")
         # Half of the runs are short, a quarter twice as long, and so on: equal time for each scale.
         length = 64 * given.system.n * (done & -done)
         schedule = _hostile(given, budgets, chance)
@@ -67,7 +67,7 @@ def hunt(
         if failure is not None or done == runs or spent > seconds:
             break
     tried = (
-        f"{done:,} runs of {trial.encounters:,} encounters in all, from seed {given.ground.seed}"
+        f"{done:,} runs of {trial.encounters:,} encounters in all, from seed {given.context.seed}"
     )
     if failure is None:
         notes = [f"no violation in {tried}", "a hunt samples schedules, so this proves nothing"]
@@ -93,13 +93,15 @@ def _hostile(plan: Plan, budgets: Budgets, chance: random.Random) -> Schedule:
     if chance.random() < 0.3:
         every = chance.randrange(2, 20 * system.n)
         keys["bursts"] = {"every": every, "length": max(1, every // chance.choice([2, 10]))}
-    ground = replace(plan.ground, seed=chance.getrandbits(62))
-    schedule = Schedule(system, scheduler, ground, Adversary(**keys))
+    context = replace(plan.context, seed=chance.getrandbits(62))
+    schedule = Schedule(system, scheduler, context, Adversary(**keys))
     if scheduler.kind in ("uniform", "script"):
         # Among a few agents, rare orders of events come up often.
         few = max(2, min(system.n, int(2 ** chance.uniform(1.5, 2 + math.log2(system.n)))))
         others = [agent for agent in range(system.n) if agent != (system.leader or 0)]
-        schedule.source = _Among([system.leader or 0, *chance.sample(others, few - 1)], ground.seed)
+        schedule.source = _Among(
+            [system.leader or 0, *chance.sample(others, few - 1)], context.seed
+        )
     return schedule
 
 

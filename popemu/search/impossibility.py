@@ -23,7 +23,7 @@ class Unbounded(Exception):
     """Two agents have more configurations than finite memory plausibly allows."""
 
 
-class Duet:
+class TwoAgentSystem:
     """The system of the leader and one consumer."""
 
     def __init__(self, system: System) -> None:
@@ -108,21 +108,21 @@ def shadow(system: System, serving: list[Encounter]) -> list[Encounter]:
     return script
 
 
-def crowd_size(duet: Duet, lemma: list[Encounter]) -> tuple[int, int]:
+def crowd_size(two_agents: TwoAgentSystem, lemma: list[Encounter]) -> tuple[int, int]:
     """The agents and encounters of Theorem 1's run."""
     copies = 2 ** len(lemma)
     encounters = sum(
         (copies >> step) * (1 if recurrence is None else len(recurrence) + 1) + 1
-        for step, recurrence in enumerate(_recurrences(duet, lemma), 1)
+        for step, recurrence in enumerate(_recurrences(two_agents, lemma), 1)
     )
     return copies + 3, encounters
 
 
-def crowd(duet: Duet, lemma: list[Encounter]) -> list[Encounter]:
+def crowd(two_agents: TwoAgentSystem, lemma: list[Encounter]) -> list[Encounter]:
     """Theorem 1: at each step, half of the copies keep up, and the other half reset the leader."""
     script, width = [], 2 ** len(lemma)
     dummy = width + 2
-    for encounter, recurrence in zip(lemma, _recurrences(duet, lemma), strict=True):
+    for encounter, recurrence in zip(lemma, _recurrences(two_agents, lemma), strict=True):
         width //= 2
         at_leader = Mark.STARTER if encounter.starter == LEADER else Mark.REACTOR
         for copy in range(2, width + 2):
@@ -136,11 +136,13 @@ def crowd(duet: Duet, lemma: list[Encounter]) -> list[Encounter]:
     return script
 
 
-def _recurrences(duet: Duet, lemma: list[Encounter]) -> Iterable[list[Encounter] | None]:
-    couple = duet.start
+def _recurrences(
+    two_agents: TwoAgentSystem, lemma: list[Encounter]
+) -> Iterable[list[Encounter] | None]:
+    couple = two_agents.start
     for encounter in lemma:
-        yield None if encounter.mark else duet.recurrence(couple, encounter.starter)
-        couple = duet.after(couple, encounter)
+        yield None if encounter.mark else two_agents.recurrence(couple, encounter.starter)
+        couple = two_agents.after(couple, encounter)
 
 
 def _recast(encounter: Encounter, leader: int, consumer: int, mark: int) -> Encounter:

@@ -57,7 +57,10 @@ class Shrinker:
 
     def _drop_agents(self) -> bool:
         # The user's `finally`, or their hope of a consensus, is about this very population.
-        if self.failure.at_end not in (None, *(c.text for c in self.plan.checks.once_settled)):
+        if self.failure.at_end not in (
+            None,
+            *(c.text for c in self.plan.expectations.once_settled),
+        ):
             return False
         n = self.plan.system.n
         active = {agent for encounter in self.failure.script for agent in encounter[:2]}

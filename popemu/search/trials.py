@@ -41,19 +41,22 @@ class Trial:
     def play(
         self, draw: Callable[[int], Block], length: int, stalls: bool | None
     ) -> Failure | None:
-        """With `stalls` None, a stall is looked for only if the run ended quietly: it is dear."""
+        """With `stalls` None, the expensive look for a stall is kept for a run that ends quietly."""
         stretches: list[Stretch] = []
         engine = InlineEngine(self.plan.system)
         execution = Execution(self.plan, engine, draw)
         execution.on_stretch = stretches.append
         deque(execution.play(length), 0)
-        auditor, checks = execution.auditor, self.plan.checks
+        auditor, expectations = execution.auditor, self.plan.expectations
         self.encounters += auditor.tally.encounters
         if auditor.violations:
             return Failure(next(iter(auditor.violations)), _script(stretches))
         if auditor.ended == "undecided":
             return None
-        conditions, witness = [*checks.at_goal, *checks.once_settled], auditor.matcher.witness
+        conditions, witness = (
+            [*expectations.at_goal, *expectations.once_settled],
+            auditor.matcher.witness,
+        )
         if self.wants_consensus:
             conditions.append(consensus_like(witness.counts, self.plan.protocol, witness.counts))
         if (

@@ -84,14 +84,14 @@ class Verification:
     ) -> None:
         self._plan, self._limit, self._deadline, self._symmetry = plan, limit, deadline, symmetry
         self._watcher, self._budgets = watcher or Watcher(), budgets or budgets_of(plan)
-        self._doubts: dict[str, None] = {}
+        self._unsettled: dict[str, None] = {}
         # The property that a counterexample's `finally` stands for, if it is not the user's own.
         self._failed: str | None = None
         self.was_interrupted = False
 
     def run(self) -> Finding:
         finding = self._judge()
-        finding.warnings += self._plan.checks.warnings(self._space.seen)
+        finding.warnings += self._plan.expectations.warnings(self._space.seen)
         return finding
 
     def _judge(self) -> Finding:
@@ -101,7 +101,7 @@ class Verification:
             found = self._find()
         except KeyboardInterrupt:
             self.was_interrupted = True
-            self._doubts["interrupted before progress was checked everywhere"] = None
+            self._unsettled["interrupted before progress was checked everywhere"] = None
         search = self._exploration
         known, covered = len(search.configurations), self._coverage()
         if found is not None:
@@ -122,13 +122,17 @@ class Verification:
                 "progress and `finally` are unsettled",
             ]
             return Finding("verify", INCONCLUSIVE, notes, configurations=known)
-        self._doubts |= dict.fromkeys(self._plan.checks.doubts(self._space.seen))
+        self._unsettled |= dict.fromkeys(self._plan.expectations.unsettled(self._space.seen))
         if self._plan.system.has_shared_memory:
-            self._doubts["the simulator changes its own attributes, which were not searched"] = None
+            self._unsettled["the simulator changes its own attributes, which were not searched"] = (
+                None
+            )
         if self._space.has_missed_coins:
-            self._doubts["a randomized rule came to light too late to be tried everywhere"] = None
-        if self._doubts:
-            return Finding("verify", INCONCLUSIVE, list(self._doubts), configurations=known)
+            self._unsettled["a randomized rule came to light too late to be tried everywhere"] = (
+                None
+            )
+        if self._unsettled:
+            return Finding("verify", INCONCLUSIVE, list(self._unsettled), configurations=known)
         notes = [
             f"all {known:,} configurations pass the audit, and progress is possible from each",
             f"this covers {covered}, and says nothing of other sizes",
@@ -141,7 +145,7 @@ class Verification:
         found = confirm(scripted(self._plan.scenario, []))
         if found is None:
             found = self._search(strict=True)
-        if found is None and self._doubts:
+        if found is None and self._unsettled:
             # The first choice of partner led astray, as it can when a simulator relays states.
             self._start(every_witness=True)
             found = self._search(strict=False)
@@ -151,7 +155,7 @@ class Verification:
         self._plan.initial_names  # noqa: B018  # A simulator that cannot start says so here.
         self._space = Space(self._plan, every_witness=every_witness)
         self._exploration = Exploration(self._space, self._budgets, self._symmetry)
-        self._doubts.clear()
+        self._unsettled.clear()
 
     def _search(self, strict: bool) -> Result | None:
         search, step = self._exploration, max(1, 10_000 // self._plan.system.n**2)
@@ -159,7 +163,7 @@ class Verification:
             for script in search.advance(step, self._limit):
                 if (found := confirm(scripted(self._plan.scenario, script))) is not None:
                     return found
-                self._doubts["a check fails for some witness other than the audit's own"] = None
+                self._unsettled["a check fails for some witness other than the audit's own"] = None
                 if strict:
                     return None
             known = len(search.configurations)
@@ -173,7 +177,7 @@ class Verification:
         search = self._exploration
         for members in sorted(map(sorted, bottom_components(search.starts, search.targets))):
             if time.monotonic() > self._deadline + 30:
-                self._doubts["max_seconds passed before progress was checked everywhere"] = None
+                self._unsettled["max_seconds passed before progress was checked everywhere"] = None
                 break
             for check in (self._check_progress, self._check_finally):
                 if (found := check(members)) is not None:
@@ -182,10 +186,10 @@ class Verification:
 
     def _check_progress(self, members: list[int]) -> Result | None:
         search = self._exploration
-        outlook = look_ahead(self._space, list(search.configurations[members[0]][:-1]))
-        if outlook.stall is None:
-            if not outlook.is_certain:
-                self._doubts["progress is undecided: too many configurations can follow"] = None
+        progress = look_ahead(self._space, list(search.configurations[members[0]][:-1]))
+        if progress.stall is None:
+            if not progress.is_certain:
+                self._unsettled["progress is undecided: too many configurations can follow"] = None
             return None
         # The run may be doomed some steps before it reaches the bottom.
         line = search.ancestors(members[0])
@@ -199,7 +203,7 @@ class Verification:
 
     def _check_finally(self, members: list[int]) -> Result | None:
         plan, search = self._plan, self._exploration
-        conditions = [*plan.checks.at_goal, *plan.checks.once_settled]
+        conditions = [*plan.expectations.at_goal, *plan.expectations.once_settled]
         if plan.goal == "consensus":
             first = self._space.counts(search.configurations[members[0]][:-1])
             conditions.append(consensus_like(first, plan.protocol, self._space.seen))
@@ -217,7 +221,7 @@ class Verification:
 
     def _confirmed(self, found: Result | None) -> Result | None:
         if found is None:
-            self._doubts["a fair run seems to fail, but its replay does not show it"] = None
+            self._unsettled["a fair run seems to fail, but its replay does not show it"] = None
         return found
 
     def _coverage(self) -> str:

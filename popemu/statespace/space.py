@@ -146,12 +146,12 @@ class Space:
                     return
 
     def _holds(self, states: list[State], debts: Debts) -> bool:
-        if not self.plan.checks.always:
+        if not self.plan.expectations.always:
             return True
         counts = _witness_counts(states, debts)
         key = frozenset(counts.items())
         if key not in self._expected:
-            self._expected[key] = first_failure(self.plan.checks.always, counts) is None
+            self._expected[key] = first_failure(self.plan.expectations.always, counts) is None
         return self._expected[key]
 
     def _work_out(self, starter: int, reactor: int) -> Iterator[Move]:
@@ -216,8 +216,8 @@ class Space:
         if fault_in(self._protocol, old.state, half, new.state):
             return True
         change = text_of(old.state), text_of(new.state)
-        checks = self.plan.checks.moves.values()
-        return old.state != new.state and not all(allows(*change) for allows in checks)
+        expectations = self.plan.expectations.moves.values()
+        return old.state != new.state and not all(allows(*change) for allows in expectations)
 
 
 def _witness_counts(states: Sequence[State], debts: Debts) -> Counter[State]:

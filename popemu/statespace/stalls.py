@@ -35,7 +35,7 @@ class Stall(NamedTuple):
     message: str
 
 
-class Outlook(NamedTuple):
+class ProgressCheck(NamedTuple):
     is_certain: bool
     stall: Stall | None = None
     effort: int = 0
@@ -46,7 +46,7 @@ def judge_progress(auditor: Auditor) -> None:
     plan, end = auditor.plan, auditor.tally.encounters
     if auditor.violations or auditor.ended == "undecided":
         return
-    outlook = Outlook(False)
+    progress = ProgressCheck(False)
     if plan.system.n <= _MAX_AGENTS:
         # The run's own engine may have played past the end, so the local states are derived again.
         schedule, engine = plan.schedule(), InlineEngine(plan.system)
@@ -54,19 +54,21 @@ def judge_progress(auditor: Auditor) -> None:
             engine.play(schedule.draw(min(engine.max_block, end - schedule.now)))
         space = Space(plan, omissions=False, every_witness=not plan.system.simulator.is_bundled)
         start = space.configuration(engine.local_states(), auditor.matcher.witness.debts)
-        outlook = look_ahead(space, start)
-    if outlook.stall is not None:
-        auditor.report(NO_PROGRESS, end, *outlook.stall)
-    elif not outlook.is_certain:
-        auditor.doubts.append(
+        progress = look_ahead(space, start)
+    if progress.stall is not None:
+        auditor.report(NO_PROGRESS, end, *progress.stall)
+    elif not progress.is_certain:
+        auditor.unsettled.append(
             "expect.progress is undecided: too many configurations can follow, or some are faulty"
         )
 
 
-def look_ahead(space: Space, start: list[int], effort: int = EFFORT, walk: bool = True) -> Outlook:
+def look_ahead(
+    space: Space, start: list[int], effort: int = EFFORT, walk: bool = True
+) -> ProgressCheck:
     """Without `walk`, progress is rarely shown in a large population, but a stall is as certain."""
     if len(start) > _MAX_AGENTS:
-        return Outlook(False)
+        return ProgressCheck(False)
     goals, pairs = _Goals(space, start), list(permutations(range(len(start)), 2))
     seen, waiting, spent = {tuple(start)}, [start], 0
     is_whole, chance = True, random.Random(0)
@@ -76,7 +78,7 @@ def look_ahead(space: Space, start: list[int], effort: int = EFFORT, walk: bool 
             walk = False
             _wander(space, goals, start, effort // 4, chance)
         if goals.are_met:
-            return Outlook(True)
+            return ProgressCheck(True)
         cells = waiting.pop(chance.randrange(max(0, len(waiting) - 8), len(waiting)))
         spent += len(pairs)
         for starter, reactor in pairs:
@@ -90,8 +92,12 @@ def look_ahead(space: Space, start: list[int], effort: int = EFFORT, walk: bool 
                     seen.add(key)
                     waiting.append(after)
     if goals.are_met:
-        return Outlook(True)
-    return Outlook(False) if waiting or not is_whole else Outlook(True, goals.missed(), spent)
+        return ProgressCheck(True)
+    return (
+        ProgressCheck(False)
+        if waiting or not is_whole
+        else ProgressCheck(True, goals.missed(), spent)
+    )
 
 
 def _wander(

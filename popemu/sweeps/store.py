@@ -95,23 +95,23 @@ class Journal:
 
     def __init__(self, sweep: Sweep, folder: Path) -> None:
         self._sweep, self._folder = sweep, folder
-        self._mend = f"; make room, then run: {shell('resume', folder)}"
+        self._hint = f"; make room, then run: {shell('resume', folder)}"
         self._lock = (folder / SWEEP).open("rb")
         lock(self._lock, folder)
         sweep.done = read_rows(folder, sweep.grid)
-        write_whole(folder / ROWS, "".join(map(self._line, sweep.done)), self._mend)
+        write_whole(folder / ROWS, "".join(map(self._line, sweep.done)), self._hint)
         self._write_table()
 
     def add(self, run: int) -> None:
         for name, text in ((ROWS, self._line(run)), (CSV, _csv([self._cells(run)]))):
             path = self._folder / name
-            with writing(path, self._mend), path.open("a", encoding="utf-8", newline="") as file:
+            with writing(path, self._hint), path.open("a", encoding="utf-8", newline="") as file:
                 file.write(text)
 
     def close(self) -> None:
         with self._lock:
             self._write_table()
-            write_json(self._folder / RESULT, self._sweep.as_dict(), self._mend)
+            write_json(self._folder / RESULT, self._sweep.as_dict(), self._hint)
 
     def _line(self, run: int) -> str:
         return json.dumps({"run": run, **self._sweep.done[run]}) + "\n"
@@ -122,7 +122,7 @@ class Journal:
 
     def _write_table(self) -> None:
         rows = [self._sweep.columns, *map(self._cells, sorted(self._sweep.done))]
-        write_whole(self._folder / CSV, _csv(rows), self._mend)
+        write_whole(self._folder / CSV, _csv(rows), self._hint)
 
 
 def _csv(rows: list[list[Any]]) -> str:

@@ -50,15 +50,15 @@ def decode(content: bytes, path: Path, warnings: list[str]) -> str:
     except UnicodeError as error:
         start = getattr(error, "start", 0)
         where = f"{path}, line {content.count(10, 0, start) + 1}"
-        mend = "save it as UTF-8, or begin it with a line such as '# coding: cp1251'"
+        hint = "save it as UTF-8, or begin it with a line such as '# coding: cp1251'"
         if encoding is not None:
-            raise InputError(f"{where} is not valid {encoding}; {mend}") from None
+            raise InputError(f"{where} is not valid {encoding}; {hint}") from None
         try:
             text = content.decode("cp1252")
         except UnicodeError:
-            raise InputError(f"{where} is neither UTF-8 nor Windows-1252; {mend}") from None
+            raise InputError(f"{where} is neither UTF-8 nor Windows-1252; {hint}") from None
         warnings.append(
-            f"{where} is not UTF-8 and was read as Windows-1252; if that is wrong, {mend}"
+            f"{where} is not UTF-8 and was read as Windows-1252; if that is wrong, {hint}"
         )
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save or unpack it as plain text")

@@ -71,7 +71,7 @@ def test_the_library_and_its_checks(name, when):
     same(popemu.load(name, {"size": 30, "stop.when": when, "stop.max_encounters": 150_000}))
 
 
-def test_a_long_run_hands_over_from_keeping_halves_to_screening():
+def test_a_long_run_hands_over_from_keeping_halves_to_the_fast_audit():
     rules = ["a b -> c c : 0.5", "c c -> a b"]
     described = scenario(
         "I1", "counter", {"a": 9, "b": 9}, protocol=rules, adversary={}, stop=limit(400_000)

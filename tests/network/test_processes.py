@@ -114,11 +114,11 @@ def test_chaos():
         set(),
     )
     wait_for(lambda: events("run", "agents ready"))
-    (zygote,) = run.children()
+    (forkserver,) = run.children()
     # One agent is held still, so that the run outlasts the kills however fast the machine is.
     while len(killed) < 60:
         hostage, *others = sorted(
-            wait_for(lambda: len(c := zygote.children()) == 8 and c), key=lambda p: p.pid
+            wait_for(lambda: len(c := forkserver.children()) == 8 and c), key=lambda p: p.pid
         )
         hostage.suspend()
         for victim in chance.sample(others, 2):

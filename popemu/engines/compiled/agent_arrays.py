@@ -8,7 +8,7 @@ from popemu.agents.errors import InputError
 from popemu.agents.events import COINS, State
 from popemu.agents.outcomes import Outcome
 from popemu.agents.protocol import Protocol
-from popemu.engines.compiled.compiling import part
+from popemu.engines.compiled.compiling import jit_inline
 from popemu.network.models import Delivery
 
 MAX_STATES = 1_024
@@ -16,7 +16,7 @@ NONE = -1
 STARTER, REACTOR = 0, 1
 NOTHING, CONTACT, LOSS, READ = map(int, Delivery)
 # An unsigned index spares Numba the test for a negative one.
-at: Any = np.uint64
+u64: Any = np.uint64
 
 
 class Delta(NamedTuple):
@@ -27,7 +27,7 @@ class Delta(NamedTuple):
     bounds: Any
 
 
-class World(NamedTuple):
+class AgentArrays(NamedTuple):
     # One record an agent, whose fields depend on the simulator.
     agents: Any
     waited: Any
@@ -38,8 +38,8 @@ class World(NamedTuple):
     patience: int
 
 
-class Told(NamedTuple):
-    """A `Disclosure`: the half, unless `role` is NONE, and the name, if it is new."""
+class StepReport(NamedTuple):
+    """A `StepReport`: the half, unless `role` is NONE, and the name, if it is new."""
 
     role: int
     before: int
@@ -49,34 +49,34 @@ class Told(NamedTuple):
     name: int
 
 
-@part
-def nothing() -> Told:
-    return Told(NONE, 0, 0, 0, 0, NONE)
+@jit_inline
+def nothing() -> StepReport:
+    return StepReport(NONE, 0, 0, 0, 0, NONE)
 
 
-@part
-def naming(told: Told, name: int) -> Told:
-    return Told(told.role, told.before, told.after, told.partner, told.draw, name)
+@jit_inline
+def naming(report: StepReport, name: int) -> StepReport:
+    return StepReport(report.role, report.before, report.after, report.partner, report.draw, name)
 
 
-@part
+@jit_inline
 def draw_for(delta: Delta, starter: int, reactor: int, coin: int) -> int:
-    row, draw = delta.first[at(starter), at(reactor)], 0
-    while coin and coin >= delta.bounds[at(row + draw)]:
+    row, draw = delta.first[u64(starter), u64(reactor)], 0
+    while coin and coin >= delta.bounds[u64(row + draw)]:
         draw += 1
     return draw
 
 
-@part
-def half(delta: Delta, role: int, mine: Any, partner: Any, draw: Any) -> Told:
-    row = delta.first[at(partner), at(mine)] if role else delta.first[at(mine), at(partner)]
+@jit_inline
+def half(delta: Delta, role: int, mine: Any, partner: Any, draw: Any) -> StepReport:
+    row = delta.first[u64(partner), u64(mine)] if role else delta.first[u64(mine), u64(partner)]
     taken = 0
     # As `Protocol.half` does, make do with the last outcome for another pair's draw.
-    while taken < draw and delta.bounds[at(row + taken)] < COINS:
+    while taken < draw and delta.bounds[u64(row + taken)] < COINS:
         taken += 1
-    after = delta.results[at(row + taken), role]
+    after = delta.results[u64(row + taken), role]
     whole: Any = np.int64
-    return Told(whole(role), whole(mine), whole(after), whole(partner), whole(draw), NONE)
+    return StepReport(whole(role), whole(mine), whole(after), whole(partner), whole(draw), NONE)
 
 
 def tabulate(protocol: Protocol, initial: list[State]) -> tuple[list[State], Delta]:

@@ -1,4 +1,4 @@
-"""Passing the audit's state between the `Auditor` and the kernel's `Screen`."""
+"""Passing the audit's state between the `Auditor` and the kernel's `FastAudit`."""
 
 from typing import Any
 
@@ -13,15 +13,15 @@ from popemu.engines.compiled import fast_audit
 from popemu.engines.compiled.agent_arrays import NONE
 from popemu.engines.compiled.conditions import assemble
 from popemu.engines.compiled.engine import KernelEngine
-from popemu.engines.compiled.fast_audit import Screen
+from popemu.engines.compiled.fast_audit import FastAudit
 
 _GOALS = {"limit": fast_audit.LIMIT, "silent": fast_audit.SILENT, "consensus": fast_audit.CONSENSUS}
 
 
-def to_screen(auditor: Auditor, engine: KernelEngine) -> Screen:
+def to_fast_audit(auditor: Auditor, engine: KernelEngine) -> FastAudit:
     """The auditor must have found nothing, and the engine not have played past it."""
     plan, witness, number = auditor.plan, auditor.matcher.witness, engine.number
-    states, delta = engine.states, engine.world.delta
+    states, delta = engine.states, engine.arrays.delta
     size = len(states) + 1
     ledger = np.zeros(plan.system.n, dtype=fast_audit.LEDGER)
     ledger["q"] = np.fromiter(map(number.get, auditor.states), np.uint32)
@@ -40,7 +40,7 @@ def to_screen(auditor: Auditor, engine: KernelEngine) -> Screen:
         *(auditor.tally.mix, auditor.matcher.changes, len(witness.debts)),
         *(auditor.named, auditor.named_at, names.max(initial=NONE), size - 1, size - 1, True),
     )
-    return Screen(
+    return FastAudit(
         counters,
         ledger,
         names,
@@ -51,14 +51,14 @@ def to_screen(auditor: Auditor, engine: KernelEngine) -> Screen:
         outputs=_outputs(auditor, states),
         may_move=_may_move(auditor, states),
         is_active=_is_active(engine),
-        always=assemble(plan.checks.always, states),
+        always=assemble(plan.expectations.always, states),
         goal=_GOALS[plan.goal],
     )
 
 
-def to_auditor(audit: Screen, auditor: Auditor, engine: KernelEngine) -> None:
-    states, delta, counters = engine.states, engine.world.delta, audit.counters[0]
-    if not np.array_equal(audit.ledger["q"], engine.world.agents["q"]):
+def to_auditor(audit: FastAudit, auditor: Auditor, engine: KernelEngine) -> None:
+    states, delta, counters = engine.states, engine.arrays.delta, audit.counters[0]
+    if not np.array_equal(audit.ledger["q"], engine.arrays.agents["q"]):
         raise EmulationError("a kernel changed a state with no half; please report this")
     auditor.states = [states[q] for q in audit.ledger["q"].tolist()]
     debts = {}
@@ -96,13 +96,13 @@ def _outputs(auditor: Auditor, states: list[State]) -> Any:
 def _may_move(auditor: Auditor, states: list[State]) -> Any:
     texts, may_move = list(map(text_of, states)), np.zeros((len(states) + 1,) * 2, dtype=np.bool_)
     may_move[:-1, :-1] = True
-    for allows in auditor.plan.checks.moves.values():
+    for allows in auditor.plan.expectations.moves.values():
         may_move[:-1, :-1] &= np.array([[allows(old, new) for new in texts] for old in texts])
     return may_move
 
 
 def _is_active(engine: KernelEngine) -> Any:
-    first, results, _ = engine.world.delta
+    first, results, _ = engine.arrays.delta
     starts = first.ravel().astype(np.int64)
     pairs = np.repeat(np.arange(first.size), np.diff(starts, append=len(results)))
     changes = (results != np.stack(np.divmod(pairs, len(first)), axis=1)).any(axis=1)

@@ -14,12 +14,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 
 
-def part(function: Function) -> Function:
+def jit_inline(function: Function) -> Function:
     """A function that is compiled into each kernel that calls it."""
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
-def rarely(function: Function) -> Function:
+def jit_cold(function: Function) -> Function:
     """A part that is seldom reached, and so is kept out of the hot loop's registers."""
     return register_jitable(**_OPTIONS)(function)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from popemu.agents.events import State, text_of
-from popemu.engines.compiled.compiling import rarely
+from popemu.engines.compiled.compiling import jit_cold
 from popemu.scenarios.expressions import Condition, postfix
 
 _KINDS = (
@@ -40,7 +40,7 @@ def assemble(conditions: Sequence[Condition], states: Sequence[State]) -> Progra
     return Program(kinds, np.array([x for _, x in steps], dtype=np.float64), np.zeros(len(steps)))
 
 
-@rarely
+@jit_cold
 def holds(program: Program, counts: Any) -> bool:
     stack, top = program.stack, -1
     for step in range(len(program.kinds)):
@@ -54,7 +54,7 @@ def holds(program: Program, counts: Any) -> bool:
     return bool(stack[0] != 0)
 
 
-@rarely
+@jit_cold
 def _apply(kind: int, a: float, b: float) -> float:
     """`expressions.OPERATORS`."""
     if kind <= MULTIPLY:

@@ -1,8 +1,8 @@
 """The kernel for a bare deterministic protocol on a perfect network: `direct` in TW.
 
 Every encounter commits two halves here, and whether they change anything is random. So a batch is
-played with no branch at all, and then the screen reads the halves that changed a state. The others
-oblige nobody.
+played with no branch at all, and then the fast audit reads the halves that changed a state. The
+others oblige nobody.
 """
 
 from collections.abc import Callable
@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from popemu.engines.compiled.agent_arrays import MAX_STATES, Delta, World, at
-from popemu.engines.compiled.compiling import fingerprint, kernel, part
-from popemu.engines.compiled.fast_audit import Screen, accepts_both, may_have_ended
+from popemu.engines.compiled.agent_arrays import MAX_STATES, AgentArrays, Delta, u64
+from popemu.engines.compiled.compiling import fingerprint, jit_inline, kernel
+from popemu.engines.compiled.fast_audit import FastAudit, accepts_both, may_have_ended
 from popemu.engines.compiled.loop import MAY_HAVE_ENDED, PLAYED, REJECTED, Done, Task, take_sample
-from popemu.engines.compiled.schedule import Lottery, Words, next_word, uniform_pair
+from popemu.engines.compiled.schedule import ScheduleRng, Words, next_word, uniform_pair
 
 BATCH = 512
 # `before` and `after` each hold two states: the starter's in the low 16 bits.
@@ -39,64 +39,69 @@ def batch_for(delta: Delta) -> Batch | None:
     return Batch(table.ravel(), np.zeros(BATCH + 1, dtype=_CHANGE))
 
 
-@part
+@jit_inline
 def _unpack(states: Any) -> tuple[Any, Any]:
-    return at(states) & at(0xFFFF), at(states) >> at(16)
+    return u64(states) & u64(0xFFFF), u64(states) >> u64(16)
 
 
-@part
+@jit_inline
 def _play(agents: Any, words: Words, count: int, batch: Batch) -> tuple[Words, int]:
     changes = 0
     for offset in range(count):
         words, high, low = next_word(words)
         starter, reactor = uniform_pair(high, low, len(agents))
-        first, second = agents[at(starter)], agents[at(reactor)]
+        first, second = agents[u64(starter)], agents[u64(reactor)]
         before, after = (
             np.uint32(first.q | second.q << 16),
-            batch.table[at(first.q << _SHIFT | second.q)],
+            batch.table[u64(first.q << _SHIFT | second.q)],
         )
         first.q, second.q = _unpack(after)
         # Always written, and written over unless something changed.
-        row = batch.changes[at(changes)]
+        row = batch.changes[u64(changes)]
         row.starter, row.reactor, row.offset = starter, reactor, offset
         row.before, row.after = before, after
         changes += before != after
     return words, changes
 
 
-@part
-def _screen(audit: Screen, delta: Delta, now: int, row: Any) -> int:
+@jit_inline
+def _audit_change(audit: FastAudit, delta: Delta, now: int, row: Any) -> int:
     before, after = _unpack(row.before), _unpack(row.after)
     if not accepts_both(audit, delta, now, (row.starter, row.reactor), before, after):
         return REJECTED
     return MAY_HAVE_ENDED if may_have_ended(audit) else PLAYED
 
 
-@part
+@jit_inline
 def _undo(agents: Any, row: Any) -> None:
     agents[row.starter].q, agents[row.reactor].q = _unpack(row.before)
 
 
 @cache
-def ideal_loop() -> Callable[..., Done]:
+def direct_loop() -> Callable[..., Done]:
     version = fingerprint(__file__)
 
     def loop(
-        task: Task, world: World, audit: Screen, lottery: Lottery, batch: Batch, samples: Any
+        task: Task,
+        arrays: AgentArrays,
+        audit: FastAudit,
+        rng: ScheduleRng,
+        batch: Batch,
+        samples: Any,
     ) -> Done:
-        words, status, due = lottery.pairs, PLAYED, task.due
+        words, status, due = rng.pairs, PLAYED, task.due
         wanted = max(task.starters_left, task.reactors_left)
         done = sampled = 0 * version
         while status == PLAYED and done < task.encounters:
             count = min(due, task.encounters, wanted, done + BATCH) - done
-            words, changes = _play(world.agents, words, count, batch)
+            words, changes = _play(arrays.agents, words, count, batch)
             for index in range(changes):
-                row = batch.changes[at(index)]
-                status = _screen(audit, world.delta, task.now + done + row.offset + 1, row)
+                row = batch.changes[u64(index)]
+                status = _audit_change(audit, arrays.delta, task.now + done + row.offset + 1, row)
                 if status != PLAYED:
                     count = row.offset + 1
                     for later in range(changes - 1, index, -1):
-                        _undo(world.agents, batch.changes[later])
+                        _undo(arrays.agents, batch.changes[later])
                     break
             done += count
             if status == PLAYED and done == wanted:

@@ -10,23 +10,24 @@ from popemu.agents.agent import explain
 from popemu.agents.errors import InputError, RuleError
 from popemu.agents.events import Half, Role
 from popemu.agents.simulator import Name
-from popemu.engines.compiled.agent_arrays import NONE, Told, World, tabulate
+from popemu.engines.compiled.agent_arrays import NONE, AgentArrays, StepReport, tabulate
 from popemu.engines.compiled.compiling import fingerprint, kernel
-from popemu.engines.compiled.kernels import arrays, counter, direct, handshake, locks, token
+from popemu.engines.compiled.kernels import arrays as readings
+from popemu.engines.compiled.kernels import counter, direct, handshake, locks, token
 from popemu.network.block import Block, Commit
 from popemu.network.engine import AgentFailure, Engine
 from popemu.network.system import System
 
-Meet = Callable[[World, int, int, int, int, int], tuple[Told, Told]]
+Meet = Callable[[AgentArrays, int, int, int, int, int], tuple[StepReport, StepReport]]
 # False only if the encounter would do nothing, whatever is delivered. It is a shortcut.
-MayAct = Callable[[World, int, int, int], bool]
+MayAct = Callable[[AgentArrays, int, int, int], bool]
 KERNELS: dict[str | None, tuple[Meet, MayAct]] = {
     "direct": (direct.meet, direct.may_act),
     "token": (token.meet, token.may_act),
     "ids": (handshake.meet, handshake.may_act),
     "counter": (counter.meet, handshake.may_act),
     "locks": (locks.meet, handshake.may_act),
-    "arrays": (arrays.meet, handshake.may_act),
+    "arrays": (readings.meet, handshake.may_act),
 }
 
 
@@ -43,15 +44,15 @@ class KernelEngine(Engine):
         self.meet, self.may_act = KERNELS[simulator.label]
         self.states, delta = tabulate(simulator.protocol, list(dict.fromkeys(system.states)))
         self.number = {state: index for index, state in enumerate(self.states)}
-        self.world = World(*_initial_rows(system), delta, simulator.patience)
-        self.world.agents["q"] = np.fromiter(map(self.number.get, system.states), np.int32)
+        self.arrays = AgentArrays(*_initial_rows(system), delta, simulator.patience)
+        self.arrays.agents["q"] = np.fromiter(map(self.number.get, system.states), np.int32)
         # The starter's and the reactor's delivery for each mark, four bits a mark.
         cells = (cell or (0, 0) for cell in system.model.cells)
         self.cells = sum((a | b << 2) << 4 * mark for mark, (a, b) in enumerate(cells))
 
     def play(self, block: Block) -> list[Commit]:
-        rows = np.empty((2 * len(block), 3 + len(Told._fields)), dtype=np.int64)
-        count = _collector(self.meet)(self.world, self.cells, *columns(block), rows)
+        rows = np.empty((2 * len(block), 3 + len(StepReport._fields)), dtype=np.int64)
+        count = _collector(self.meet)(self.arrays, self.cells, *columns(block), rows)
         commits: list[Commit] = []
         states, names = self.states, self.names()
         for row, agent, partner, role, before, after, used, draw, name in rows[:count].tolist():
@@ -67,7 +68,7 @@ class KernelEngine(Engine):
 
     def names(self) -> Any:
         """Each agent's name as a number, or NONE."""
-        agents = self.world.agents
+        agents = self.arrays.agents
         return (
             agents["name"]
             if agents.dtype == handshake.AGENT
@@ -77,7 +78,7 @@ class KernelEngine(Engine):
     def name(self, number: int) -> Name | None:
         if number == NONE:
             return None
-        return tuple(self.world.naming[number].tolist()) if self.meet is arrays.meet else number
+        return tuple(self.arrays.naming[number].tolist()) if self.meet is readings.meet else number
 
     def _why(self, role: int, mine: int, partner: int) -> str:
         pair = (partner, mine) if role else (mine, partner)
@@ -112,7 +113,11 @@ def _initial_rows(system: System) -> tuple[Any, Any, Any, Any]:
         agents["name"][leader] = locks.LEADER
         offers[locks.NEXT_ID], offers[locks.WAITING] = np.arange(1, size + 1), NONE
     elif label == "arrays":
-        agents["name"][leader], offers[arrays.LEADER], offers[arrays.NEXT_ID] = leader, leader, 1
+        agents["name"][leader], offers[readings.LEADER], offers[readings.NEXT_ID] = (
+            leader,
+            leader,
+            1,
+        )
     return agents, np.zeros(n * (layout == handshake.AGENT), dtype=np.int64), naming, offers
 
 
@@ -121,19 +126,25 @@ def _collector(meet: Meet) -> Callable[..., int]:
     version = fingerprint(__file__)
 
     def collect(
-        world: World, cells: int, starters: Any, reactors: Any, marks: Any, coins: Any, rows: Any
+        arrays: AgentArrays,
+        cells: int,
+        starters: Any,
+        reactors: Any,
+        marks: Any,
+        coins: Any,
+        rows: Any,
     ) -> int:
         count = 0 * version
         for index in range(len(starters)):
             pair, cell = (starters[index], reactors[index]), cells >> (4 * marks[index])
             coin = coins[index] if len(coins) else 0
-            steps = meet(world, pair[0], pair[1], cell & 3, (cell >> 2) & 3, coin)
+            steps = meet(arrays, pair[0], pair[1], cell & 3, (cell >> 2) & 3, coin)
             for side in range(2):
-                told, row = steps[side], rows[count]
-                if told.role != NONE or told.name != NONE:
-                    row[0], row[1], row[2], row[3] = index, pair[side], pair[1 - side], told.role
-                    row[4], row[5] = told.before, world.agents[pair[side]].q
-                    row[6], row[7], row[8] = told.partner, told.draw, told.name
+                report, row = steps[side], rows[count]
+                if report.role != NONE or report.name != NONE:
+                    row[0], row[1], row[2], row[3] = index, pair[side], pair[1 - side], report.role
+                    row[4], row[5] = report.before, arrays.agents[pair[side]].q
+                    row[6], row[7], row[8] = report.partner, report.draw, report.name
                     count += 1
         return count
 

@@ -1,7 +1,7 @@
 """A run on the compiled engine. It is the same execution as `inline`'s, to the last bit.
 
 While someone wants the commits themselves, the kernels only play, and the `Auditor` reads as it
-does on any engine. Otherwise they also screen, and Python sees one checkpoint now and then.
+does on any engine. Otherwise they also run the fast audit, and Python sees only checkpoints.
 """
 
 import time
@@ -12,12 +12,12 @@ from popemu.agents.errors import InputError
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.history import MAX_SAMPLES
 from popemu.engines.compiled.agent_arrays import NONE
-from popemu.engines.compiled.audit_transfer import present, to_auditor, to_screen
-from popemu.engines.compiled.direct_loop import batch_for, ideal_loop
+from popemu.engines.compiled.audit_transfer import present, to_auditor, to_fast_audit
+from popemu.engines.compiled.direct_loop import batch_for, direct_loop
 from popemu.engines.compiled.engine import KernelEngine, columns
-from popemu.engines.compiled.fast_audit import CONSENSUS, Screen
+from popemu.engines.compiled.fast_audit import CONSENSUS, FastAudit
 from popemu.engines.compiled.loop import MAY_HAVE_ENDED, REJECTED, Done, Task, loop_for
-from popemu.engines.compiled.schedule import drawable, lottery_of
+from popemu.engines.compiled.schedule import drawable, rng_of
 from popemu.engines.execution import Execution, Stretch
 from popemu.engines.interrupts import uninterrupted
 from popemu.network.block import Block
@@ -44,11 +44,11 @@ class CompiledExecution(Execution):
         self._schedule = plan.schedule()
         super().__init__(plan, KernelEngine(plan.system), self._schedule.draw)
         # While this is set, it has the audit's state, and the auditor only the tally and history.
-        self._screen: Screen | None = None
+        self._fast_audit: FastAudit | None = None
         # Each call copies every agent's row, so it must play enough encounters to repay that.
         self._size = self._least = max(_LEAST, plan.system.n // 2)
         is_bare = (plan.system.model.name, plan.simulator_name) == ("TW", "direct")
-        self._batch = batch_for(self.engine.world.delta) if is_bare else None
+        self._batch = batch_for(self.engine.arrays.delta) if is_bare else None
         self._samples = np.empty((MAX_SAMPLES + 1, 5 + len(self.engine.states)), dtype=np.int64)
 
     def start(self, logs: Logs) -> None:
@@ -56,30 +56,30 @@ class CompiledExecution(Execution):
         if self.keep:
             self.engine.play(_NO_BLOCK)
         draws = drawable(self._schedule) >= _LEAST
-        self._call(to_screen(self.auditor, self.engine), 0, None if draws else _NO_BLOCK)
+        self._call(to_fast_audit(self.auditor, self.engine), 0, None if draws else _NO_BLOCK)
 
     def finish(self) -> Auditor:
-        if self._screen is not None:
-            to_auditor(self._screen, self.auditor, self.engine)
-            self._screen = None
+        if self._fast_audit is not None:
+            to_auditor(self._fast_audit, self.auditor, self.engine)
+            self._fast_audit = None
         return self.auditor
 
     def block_size(self) -> int:
-        if not self._screens:
+        if not self._audits_in_kernel:
             return super().block_size()
         return min(self._size, MAX_SAMPLES * self.auditor.history.stride)
 
     def advance(self, count: int) -> None:
-        if not self._screens:
+        if not self._audits_in_kernel:
             self.finish()
             super().advance(count)
             return
         began, schedule = time.monotonic(), self._schedule
         if (steady := drawable(schedule)) >= _LEAST:
-            self._screen_stretch(int(min(count, steady)), None)
+            self._play_in_kernel(int(min(count, steady)), None)
         elif len(block := schedule.draw(min(count, 4 * self._least))):
             while (now := self.tally.encounters) < block.end and self.auditor.ended is None:
-                self._screen_stretch(block.end - now, block.after(now))
+                self._play_in_kernel(block.end - now, block.after(now))
         else:
             self.auditor.ended = "schedule"
         if count == self._size:
@@ -87,14 +87,14 @@ class CompiledExecution(Execution):
             self._size = 2 * count if is_quick else max(count // 2, 1024, self.plan.system.n // 2)
 
     @property
-    def _screens(self) -> bool:
+    def _audits_in_kernel(self) -> bool:
         return not self.keep and self.tally.encounters >= self.plan.scenario.scheduler.scripted
 
-    def _screen_stretch(self, count: int, block: Block | None) -> None:
-        audit = self._screen or to_screen(self.auditor, self.engine)
+    def _play_in_kernel(self, count: int, block: Block | None) -> None:
+        audit = self._fast_audit or to_fast_audit(self.auditor, self.engine)
         with uninterrupted():
-            self._screen, self.torn = audit, True
-            changing = [*self.engine.world[:4], *audit[:6]]
+            self._fast_audit, self.torn = audit, True
+            changing = [*self.engine.arrays[:4], *audit[:6]]
             before = [array.copy() for array in changing]
             done = self._call(audit, count, block)
             if is_rejected := done.status == REJECTED:
@@ -110,7 +110,7 @@ class CompiledExecution(Execution):
                 self._schedule.draw(1) if block is None else block.after(now).until(now + 1)
             )
 
-    def _call(self, audit: Screen, count: int, block: Block | None) -> Done:
+    def _call(self, audit: FastAudit, count: int, block: Block | None) -> Done:
         tally, history, system = self.tally, self.auditor.history, self.plan.system
         wanted = self.plan.scenario.stop.max_simulated
         left = [
@@ -129,14 +129,14 @@ class CompiledExecution(Execution):
             history.due - now,
             history.stride,
         )
-        world, lottery = self.engine.world, lottery_of(self._schedule)
+        arrays, rng = self.engine.arrays, rng_of(self._schedule)
         if block is None and self._batch is not None:
-            return ideal_loop()(task, world, audit, lottery, self._batch, self._samples)
+            return direct_loop()(task, arrays, audit, rng, self._batch, self._samples)
         encounters = columns(_NO_BLOCK if block is None else block)
         loop = loop_for(self.engine.meet, self.engine.may_act, block is None)
-        return loop(task, world, audit, lottery, encounters, self._samples)
+        return loop(task, arrays, audit, rng, encounters, self._samples)
 
-    def _account(self, audit: Screen, done: Done, block: Block | None) -> None:
+    def _account(self, audit: FastAudit, done: Done, block: Block | None) -> None:
         auditor, tally, states = self.auditor, self.tally, self.engine.states
         for now, named, starters, reactors, *counts in self._samples[: done.samples].tolist():
             simulated = min(tally.starter_halves + starters, tally.reactor_halves + reactors)
@@ -153,7 +153,7 @@ class CompiledExecution(Execution):
         if is_last or (done.status == MAY_HAVE_ENDED and self._is_worth_judging(audit)):
             self.finish().judge(tally.encounters)
 
-    def _is_worth_judging(self, audit: Screen) -> bool:
+    def _is_worth_judging(self, audit: FastAudit) -> bool:
         """Handing over takes time in n, and an agreement that cannot last may come up often."""
         wanted = self.plan.scenario.stop.max_simulated
         if audit.goal != CONSENSUS or (wanted is not None and self.tally.simulated >= wanted):

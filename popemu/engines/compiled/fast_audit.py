@@ -10,8 +10,8 @@ import numpy as np
 
 from popemu.agents.events import COINS
 from popemu.auditing import tally
-from popemu.engines.compiled.agent_arrays import NONE, Delta, Told, at
-from popemu.engines.compiled.compiling import part, rarely
+from popemu.engines.compiled.agent_arrays import NONE, Delta, StepReport, u64
+from popemu.engines.compiled.compiling import jit_cold, jit_inline
 from popemu.engines.compiled.conditions import Program, holds
 
 BY_ENCOUNTER, BY_AGENT, SCRAMBLE = map(
@@ -30,7 +30,7 @@ COUNTERS = np.dtype(
 LEDGER = np.dtype([("q", np.uint32), ("debt", np.uint32)])
 
 
-class Screen(NamedTuple):
+class FastAudit(NamedTuple):
     counters: Any
     ledger: Any
     names: Any
@@ -47,61 +47,63 @@ class Screen(NamedTuple):
     goal: int
 
 
-@part
-def accepts(screen: Screen, delta: Delta, now: int, agent: int, physical: int, half: Told) -> bool:
-    me, role = screen.ledger[at(agent)], half.role
+@jit_inline
+def accepts(
+    audit: FastAudit, delta: Delta, now: int, agent: int, physical: int, half: StepReport
+) -> bool:
+    me, role = audit.ledger[u64(agent)], half.role
     pair = (half.partner, half.before) if role else (half.before, half.partner)
-    row = delta.first[at(pair[0]), at(pair[1])] + 0
+    row = delta.first[u64(pair[0]), u64(pair[1])] + 0
     for _ in range(half.draw):
-        if delta.bounds[at(row)] == COINS:
+        if delta.bounds[u64(row)] == COINS:
             return False
         row += 1
-    if (me.q != half.before) | (delta.results[at(row), at(role)] != half.after):
+    if (me.q != half.before) | (delta.results[u64(row), u64(role)] != half.after):
         return False
     if half.after == half.before:
         return True
-    if not _may_change(screen, now, agent, half.before, half.after):
+    if not _may_change(audit, now, agent, half.before, half.after):
         return False
-    counters = screen.counters[0]
+    counters = audit.counters[0]
     if me.debt:
         is_owed = me.debt == 1 + 2 * row + role
         me.debt = 0
         counters.debts -= 1
-        screen.lagging[at(half.before)] -= 1
+        audit.lagging[u64(half.before)] -= 1
         return bool(is_owed)
-    partner = screen.ledger[at(physical)]
+    partner = audit.ledger[u64(physical)]
     if partner.debt or partner.q != half.partner:
-        found = _first_free(screen.ledger, agent, half.partner)
+        found = _first_free(audit.ledger, agent, half.partner)
         if found == NONE:
             return False
-        partner = screen.ledger[found]
+        partner = audit.ledger[found]
     counters.changes += 1
-    _recount(screen, half.before, half.after)
-    other_after = delta.results[at(row), at(1 - role)]
+    _recount(audit, half.before, half.after)
+    other_after = delta.results[u64(row), u64(1 - role)]
     if other_after != half.partner:
         partner.debt = 2 + 2 * row - role
         counters.debts += 1
-        screen.lagging[at(half.partner)] += 1
-        _recount(screen, half.partner, other_after)
-    return not len(screen.always.kinds) or holds(screen.always, screen.counts)
+        audit.lagging[u64(half.partner)] += 1
+        _recount(audit, half.partner, other_after)
+    return not len(audit.always.kinds) or holds(audit.always, audit.counts)
 
 
-@part
+@jit_inline
 def accepts_both(
-    screen: Screen, delta: Delta, now: int, agents: Any, before: Any, after: Any
+    audit: FastAudit, delta: Delta, now: int, agents: Any, before: Any, after: Any
 ) -> bool:
     """Both halves of a deterministic rule in one encounter, while nobody has a debt."""
-    row = at(delta.first[at(before[0]), at(before[1])])
+    row = u64(delta.first[u64(before[0]), u64(before[1])])
     if not (
-        _follows(screen, now, agents[0], before[0], after[0], delta.results[row, 0])
-        and _follows(screen, now, agents[1], before[1], after[1], delta.results[row, 1])
+        _follows(audit, now, agents[0], before[0], after[0], delta.results[row, 0])
+        and _follows(audit, now, agents[1], before[1], after[1], delta.results[row, 1])
     ):
         return False
-    screen.counters[0].changes += 1
-    return not len(screen.always.kinds) or holds(screen.always, screen.counts)
+    audit.counters[0].changes += 1
+    return not len(audit.always.kinds) or holds(audit.always, audit.counts)
 
 
-@rarely
+@jit_cold
 def accepts_name(names: Any, counters: Any, now: int, agent: int, name: int) -> bool:
     if not len(names) or names[agent] != NONE:
         return False
@@ -114,51 +116,51 @@ def accepts_name(names: Any, counters: Any, now: int, agent: int, name: int) -> 
     return True
 
 
-@part
-def may_have_ended(screen: Screen) -> bool:
+@jit_inline
+def may_have_ended(audit: FastAudit) -> bool:
     """After an encounter that changed a state."""
-    counters, counts = screen.counters[0], screen.counts
-    if screen.goal == CONSENSUS and counters.is_news and _agree(screen):
+    counters, counts = audit.counters[0], audit.counts
+    if audit.goal == CONSENSUS and counters.is_news and _agree(audit):
         counters.is_news = False
         return True
-    if screen.goal == LIMIT or counters.debts:
+    if audit.goal == LIMIT or counters.debts:
         return False
     first, second = counters.active, counters.other_active
-    if counts[at(first)] and counts[at(second)] > (first == second):
+    if counts[u64(first)] and counts[u64(second)] > (first == second):
         return False
-    return not _find_active(counts, screen.is_active, counters)
+    return not _find_active(counts, audit.is_active, counters)
 
 
-@part
-def _follows(screen: Screen, now: int, agent: int, before: Any, after: Any, right: Any) -> bool:
-    if screen.ledger[at(agent)].q != before or after != right:
+@jit_inline
+def _follows(audit: FastAudit, now: int, agent: int, before: Any, after: Any, right: Any) -> bool:
+    if audit.ledger[u64(agent)].q != before or after != right:
         return False
     if after == before:
         return True
-    _recount(screen, before, after)
-    return _may_change(screen, now, agent, before, after)
+    _recount(audit, before, after)
+    return _may_change(audit, now, agent, before, after)
 
 
-@part
-def _may_change(screen: Screen, now: int, agent: int, before: Any, after: Any) -> bool:
+@jit_inline
+def _may_change(audit: FastAudit, now: int, agent: int, before: Any, after: Any) -> bool:
     """Follow the agent's own state, and stir the change into the digest as `Tally.stir` does."""
-    screen.ledger[at(agent)].q, screen.seen[at(after)] = after, True
-    mixed = (at(now) * BY_ENCOUNTER + at(agent) * BY_AGENT) ^ screen.hashes[at(after)]
-    mixed = (mixed ^ (mixed >> at(32))) * SCRAMBLE
-    screen.counters[0].mix += mixed ^ (mixed >> at(32))
-    return bool(screen.may_move[at(before), at(after)])
+    audit.ledger[u64(agent)].q, audit.seen[u64(after)] = after, True
+    mixed = (u64(now) * BY_ENCOUNTER + u64(agent) * BY_AGENT) ^ audit.hashes[u64(after)]
+    mixed = (mixed ^ (mixed >> u64(32))) * SCRAMBLE
+    audit.counters[0].mix += mixed ^ (mixed >> u64(32))
+    return bool(audit.may_move[u64(before), u64(after)])
 
 
-@part
-def _recount(screen: Screen, before: Any, after: Any) -> None:
-    counts = screen.counts
-    counts[at(before)] -= 1
-    counts[at(after)] += 1
-    if screen.goal == CONSENSUS and (counts[at(before)] == 0 or counts[at(after)] == 1):
-        screen.counters[0].is_news = True
+@jit_inline
+def _recount(audit: FastAudit, before: Any, after: Any) -> None:
+    counts = audit.counts
+    counts[u64(before)] -= 1
+    counts[u64(after)] += 1
+    if audit.goal == CONSENSUS and (counts[u64(before)] == 0 or counts[u64(after)] == 1):
+        audit.counters[0].is_news = True
 
 
-@rarely
+@jit_cold
 def _first_free(ledger: Any, agent: int, state: int) -> int:
     for other in range(len(ledger)):
         if ledger[other].q == state and not ledger[other].debt and other != agent:
@@ -166,7 +168,7 @@ def _first_free(ledger: Any, agent: int, state: int) -> int:
     return NONE
 
 
-@rarely
+@jit_cold
 def _find_active(counts: Any, is_active: Any, counters: Any) -> bool:
     for first in range(len(counts)):
         for second in range(len(counts) if counts[first] else 0):
@@ -176,14 +178,12 @@ def _find_active(counts: Any, is_active: Any, counters: Any) -> bool:
     return False
 
 
-@part
-def _agree(screen: Screen) -> bool:
+@jit_inline
+def _agree(audit: FastAudit) -> bool:
     agreed = NONE
-    for state in range(len(screen.counts)):
-        if screen.counts[state] or screen.lagging[state]:
-            if screen.outputs[state] == NONE or (
-                agreed != NONE and agreed != screen.outputs[state]
-            ):
+    for state in range(len(audit.counts)):
+        if audit.counts[state] or audit.lagging[state]:
+            if audit.outputs[state] == NONE or (agreed != NONE and agreed != audit.outputs[state]):
                 return False
-            agreed = screen.outputs[state]
+            agreed = audit.outputs[state]
     return True

@@ -1,14 +1,14 @@
-"""The kernel of a run: draw or read an encounter, play it, and screen what it commits."""
+"""The kernel of a run: draw or read an encounter, play it, and audit what it commits."""
 
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from popemu.engines.compiled.agent_arrays import NONE, Delta, Told, World, at
-from popemu.engines.compiled.compiling import fingerprint, kernel, part, unlikely
+from popemu.engines.compiled.agent_arrays import NONE, AgentArrays, Delta, StepReport, u64
+from popemu.engines.compiled.compiling import fingerprint, jit_inline, kernel, unlikely
 from popemu.engines.compiled.engine import MayAct, Meet
-from popemu.engines.compiled.fast_audit import Screen, accepts, accepts_name, may_have_ended
-from popemu.engines.compiled.schedule import Lottery, chosen_mark, next_word, uniform_pair
+from popemu.engines.compiled.fast_audit import FastAudit, accepts, accepts_name, may_have_ended
+from popemu.engines.compiled.schedule import ScheduleRng, chosen_mark, next_word, uniform_pair
 from popemu.network.models import Mark
 
 # Why the kernel returned.
@@ -40,18 +40,20 @@ class Done(NamedTuple):
     samples: int
 
 
-@part
-def _screened(audit: Screen, delta: Delta, now: int, agent: int, other: int, told: Told) -> bool:
-    if told.name != NONE and not accepts_name(
-        audit.names, audit.counters[0], now, agent, told.name
+@jit_inline
+def _is_accepted(
+    audit: FastAudit, delta: Delta, now: int, agent: int, other: int, report: StepReport
+) -> bool:
+    if report.name != NONE and not accepts_name(
+        audit.names, audit.counters[0], now, agent, report.name
     ):
         return False
-    return told.role == NONE or accepts(audit, delta, now, agent, other, told)
+    return report.role == NONE or accepts(audit, delta, now, agent, other, report)
 
 
-@part
+@jit_inline
 def take_sample(
-    row: Any, audit: Screen, now: int, starter_halves: int, reactor_halves: int
+    row: Any, audit: FastAudit, now: int, starter_halves: int, reactor_halves: int
 ) -> None:
     row[0], row[1], row[2], row[3] = now, audit.counters[0].named, starter_halves, reactor_halves
     for state in range(len(audit.counts)):
@@ -60,15 +62,20 @@ def take_sample(
 
 @cache
 def loop_for(meet: Meet, may_act: MayAct, draws: bool) -> Callable[..., Done]:
-    """With `draws`, the encounters come from the lottery; without, from the block's columns."""
+    """With `draws`, the encounters come from `rng`; without, from the block's columns."""
     version = fingerprint(__file__)
 
     def loop(
-        task: Task, world: World, audit: Screen, lottery: Lottery, block: Any, samples: Any
+        task: Task,
+        arrays: AgentArrays,
+        audit: FastAudit,
+        rng: ScheduleRng,
+        block: Any,
+        samples: Any,
     ) -> Done:
-        pair_words, omission_words, coin_words = lottery.pairs, lottery.omissions, lottery.coins
+        pair_words, omission_words, coin_words = rng.pairs, rng.omissions, rng.coins
         done = omissions = at_leader = useful = halves = reactor_halves = sampled = 0 * version
-        status, due, n = PLAYED, task.due, len(world.agents)
+        status, due, n = PLAYED, task.due, len(arrays.agents)
         while status == PLAYED and done < task.encounters:
             end = min(due, task.encounters)
             while done < end:
@@ -76,27 +83,27 @@ def loop_for(meet: Meet, may_act: MayAct, draws: bool) -> Callable[..., Done]:
                 if draws:
                     pair_words, high, low = next_word(pair_words)
                     starter, reactor = uniform_pair(high, low, n)
-                    if lottery.threshold:
+                    if rng.threshold:
                         omission_words, high, low = next_word(omission_words)
-                        is_omissive = high < lottery.threshold
-                    if lottery.has_coins:
+                        is_omissive = high < rng.threshold
+                    if rng.has_coins:
                         coin_words, coin, _ = next_word(coin_words)
                 else:
-                    starter, reactor = block[0][at(done)], block[1][at(done)]
-                    mark, coin = block[2][at(done)], block[3][at(done)] if len(block[3]) else 0
+                    starter, reactor = block[0][u64(done)], block[1][u64(done)]
+                    mark, coin = block[2][u64(done)], block[3][u64(done)] if len(block[3]) else 0
                     is_omissive = (mark & _OMISSIVE) != 0
                 if unlikely(starter == task.leader) or unlikely(reactor == task.leader):
-                    if draws and at_leader >= lottery.leader_budget:
+                    if draws and at_leader >= rng.leader_budget:
                         is_omissive = 0
                     at_leader += is_omissive
                 omissions += is_omissive
                 done += 1
-                if not may_act(world, starter, reactor, task.leader):
+                if not may_act(arrays, starter, reactor, task.leader):
                     continue
                 if draws:
-                    mark = chosen_mark(lottery, low) * is_omissive
+                    mark = chosen_mark(rng, low) * is_omissive
                 cell = task.cells >> (4 * mark)
-                first, second = meet(world, starter, reactor, cell & 3, (cell >> 2) & 3, coin)
+                first, second = meet(arrays, starter, reactor, cell & 3, (cell >> 2) & 3, coin)
                 if (first.role & first.name & second.role & second.name) == NONE:
                     continue
                 now = task.now + done
@@ -104,8 +111,8 @@ def loop_for(meet: Meet, may_act: MayAct, draws: bool) -> Callable[..., Done]:
                 halves += (first.role != NONE) + (second.role != NONE)
                 reactor_halves += (first.role == 1) + (second.role == 1)
                 if not (
-                    _screened(audit, world.delta, now, starter, reactor, first)
-                    and _screened(audit, world.delta, now, reactor, starter, second)
+                    _is_accepted(audit, arrays.delta, now, starter, reactor, first)
+                    and _is_accepted(audit, arrays.delta, now, reactor, starter, second)
                 ):
                     status = REJECTED
                     break

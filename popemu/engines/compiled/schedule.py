@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import typeof, types
 from numba.extending import intrinsic
 
-from popemu.engines.compiled.compiling import part
+from popemu.engines.compiled.compiling import jit_inline
 from popemu.network.adversary import threshold
 from popemu.network.schedule import Schedule
 from popemu.network.schedulers.uniform import UniformPairs
@@ -27,7 +27,7 @@ class Words(NamedTuple):
     step_low: Any
 
 
-class Lottery(NamedTuple):
+class ScheduleRng(NamedTuple):
     """All that decides the encounters until the timeline's next event."""
 
     pairs: Words
@@ -52,16 +52,16 @@ def drawable(schedule: Schedule) -> float:
     return 0 if omitter.targets is not None else min(steady, omitter.budget or steady)
 
 
-def lottery_of(schedule: Schedule) -> Lottery:
+def rng_of(schedule: Schedule) -> ScheduleRng:
     source, omitter = schedule.source, schedule.omitter
     pairs = words_of(source.words if isinstance(source, UniformPairs) else None)
     coins, has_coins = words_of(schedule.coins), schedule.coins is not None
     if omitter is None or omitter.budget == 0 or not len(omitter.choices):
-        return Lottery(pairs, pairs, coins, has_coins, 0, 0, 0, 0)
+        return ScheduleRng(pairs, pairs, coins, has_coins, 0, 0, 0, 0)
     choices = int.from_bytes(omitter.choices.tobytes(), "little"), len(omitter.choices)
     budget = _UNLIMITED if omitter.leader_budget is None else omitter.leader_budget
     rate = threshold(schedule.timeline.rate)
-    return Lottery(pairs, words_of(omitter.words), coins, has_coins, rate, *choices, budget)
+    return ScheduleRng(pairs, words_of(omitter.words), coins, has_coins, rate, *choices, budget)
 
 
 def words_of(generator: np.random.PCG64 | None) -> Words:
@@ -89,7 +89,7 @@ def _type_multiply_add(context: Any, high: Any, low: Any, step_high: Any, step_l
 _multiply_add: Any = intrinsic(_type_multiply_add)
 
 
-@part
+@jit_inline
 def next_word(words: Words) -> tuple[Words, int, int]:
     """The generator's next state, and the high and low halves of its word."""
     high, low = _multiply_add(words.high, words.low, words.step_high, words.step_low)
@@ -99,12 +99,12 @@ def next_word(words: Words) -> tuple[Words, int, int]:
     return after, signed(drawn >> word(32)), signed(drawn & word(0xFFFFFFFF))
 
 
-@part
+@jit_inline
 def uniform_pair(high: int, low: int, n: int) -> tuple[int, int]:
     starter, reactor = (high * n) >> 32, (low * (n - 1)) >> 32
     return starter, reactor + (reactor >= starter)
 
 
-@part
-def chosen_mark(lottery: Lottery, low: int) -> int:
-    return (lottery.choices >> (8 * ((low * lottery.choice_count) >> 32))) & 0xFF
+@jit_inline
+def chosen_mark(rng: ScheduleRng, low: int) -> int:
+    return (rng.choices >> (8 * ((low * rng.choice_count) >> 32))) & 0xFF

@@ -48,11 +48,11 @@ def make_folder(path: Path) -> None:
 
 
 @contextmanager
-def writing(path: Path, mend: str = "") -> Iterator[None]:
+def writing(path: Path, hint: str = "") -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise EmulationError(f"{path} cannot be written: {error.strerror}{mend}") from None
+        raise EmulationError(f"{path} cannot be written: {error.strerror}{hint}") from None
 
 
 def lock(file: IO[bytes], folder: Path) -> None:
@@ -66,9 +66,9 @@ def lock(file: IO[bytes], folder: Path) -> None:
         pass  # Some network file systems have no locks.
 
 
-def write_whole(path: Path, text: str, mend: str = "") -> None:
+def write_whole(path: Path, text: str, hint: str = "") -> None:
     partial = path.with_name(f".{path.name}.partial")
-    with writing(path, mend):
+    with writing(path, hint):
         try:
             partial.write_text(text, encoding="utf-8", newline="")
             partial.replace(path)
@@ -76,10 +76,10 @@ def write_whole(path: Path, text: str, mend: str = "") -> None:
             partial.unlink(missing_ok=True)
 
 
-def write_json(path: Path, keys: dict[str, Any], mend: str = "") -> None:
+def write_json(path: Path, keys: dict[str, Any], hint: str = "") -> None:
     """One top-level key to a line: readable, and not a line for each of a million agents."""
     lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in keys.items())
-    write_whole(path, "{\n" + ",\n".join(lines) + "\n}\n", mend)
+    write_whole(path, "{\n" + ",\n".join(lines) + "\n}\n", hint)
 
 
 def read_json(path: Path, version: int) -> dict[str, Any]:

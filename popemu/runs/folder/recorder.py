@@ -27,7 +27,7 @@ _KEEP = {"inline": (1_000_000, 10**9), "compiled": (5_000, 200_000)}
 class Recorder:
     def __init__(self, folder: Path, plan: Plan, engine: str) -> None:
         self.folder, self._plan, self._engine = folder, plan, engine
-        self._mend = f"; make room, then run: {shell('resume', folder)}"
+        self._hint = f"; make room, then run: {shell('resume', folder)}"
         with writing(folder / TRACE):
             self._records = RecordWriter(folder / TRACE)
         self._trace = TraceWriter(self._records, plan)
@@ -52,7 +52,7 @@ class Recorder:
 
     def follow(self, execution: Execution) -> None:
         def add(stretch: Stretch) -> None:
-            with writing(self.folder / TRACE, self._mend):
+            with writing(self.folder / TRACE, self._hint):
                 kept = stretch if execution.keep else stretch._replace(commits=None)
                 self._trace.add(kept, execution.tally)
             self._commits += len(stretch.commits or ())
@@ -61,9 +61,9 @@ class Recorder:
         execution.on_stretch, execution.keep = add, self._keeps(execution.tally.encounters)
 
     def end(self, auditor: Auditor, result: Result) -> None:
-        with writing(self.folder / TRACE, self._mend):
+        with writing(self.folder / TRACE, self._hint):
             self._trace.end(auditor, result.digest)
-        write_json(self.folder / RESULT, result.as_dict(), self._mend)
+        write_json(self.folder / RESULT, result.as_dict(), self._hint)
 
     def close(self) -> None:
         self._records.close()

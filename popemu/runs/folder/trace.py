@@ -51,7 +51,7 @@ class TraceWriter:
 
     def end(self, auditor: Auditor, digest: str) -> None:
         stall = auditor.violations.get(NO_PROGRESS)
-        record = {"ended": auditor.ended, "digest": digest, "doubts": auditor.doubts}
+        record = {"ended": auditor.ended, "digest": digest, "doubts": auditor.unsettled}
         self._append("end", {**record, "stall": stall and stall.as_dict()})
 
     def _append(self, kind: str, record: dict[str, Any]) -> None:
@@ -79,7 +79,7 @@ class Trace:
         self.open_end = Position()
         self.ended: str | None = None
         self.digest: str | None = None
-        self.doubts: list[str] = []
+        self.unsettled: list[str] = []
         self.stall: Violation | None = None
         self._table: Table = {}
         self._outputs: dict[State, str | None] = {}
@@ -125,7 +125,7 @@ class Trace:
                 raise ValueError("a record follows the end")
             elif record["kind"] == "end":
                 self.ended, self.digest = str(record["ended"]), record["digest"]
-                self.doubts = list(record["doubts"])
+                self.unsettled = list(record["doubts"])
                 self.stall = record["stall"] and Violation.from_dict(record["stall"])
             else:
                 self.kept += self.is_full and record["commits"] is not None

@@ -5,31 +5,31 @@ from popemu.engines.compiled.agent_arrays import (
     NONE,
     NOTHING,
     READ,
-    Told,
-    World,
-    at,
+    AgentArrays,
+    StepReport,
     naming,
     nothing,
+    u64,
 )
-from popemu.engines.compiled.compiling import part
+from popemu.engines.compiled.compiling import jit_inline
 from popemu.engines.compiled.kernels.handshake import shake
 
 LEADER = 0
 
 
-@part
+@jit_inline
 def meet(
-    world: World, starter: int, reactor: int, to_starter: int, to_reactor: int, coin: int
-) -> tuple[Told, Told]:
+    arrays: AgentArrays, starter: int, reactor: int, to_starter: int, to_reactor: int, coin: int
+) -> tuple[StepReport, StepReport]:
     """The reactor goes first, so that it sees the starter as it was."""
-    first, second = world.agents[at(starter)], world.agents[at(reactor)]
-    told = shake(world, reactor, first, to_reactor == READ, coin)
+    first, second = arrays.agents[u64(starter)], arrays.agents[u64(reactor)]
+    report = shake(arrays, reactor, first, to_reactor == READ, coin)
     if second.name == LEADER and to_reactor == CONTACT:
-        world.naming[at(reactor), 0] += 1
+        arrays.naming[u64(reactor), 0] += 1
     if first.name == LEADER:
         if second.name == NONE and to_reactor == READ:
-            second.name = world.naming[at(starter), 0]
-            told = naming(told, second.name)
+            second.name = arrays.naming[u64(starter), 0]
+            report = naming(report, second.name)
         if to_starter != NOTHING:
-            world.naming[at(starter), 0] += 1
-    return nothing(), told
+            arrays.naming[u64(starter), 0] += 1
+    return nothing(), report

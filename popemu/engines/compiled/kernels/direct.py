@@ -6,35 +6,35 @@ from popemu.engines.compiled.agent_arrays import (
     REACTOR,
     READ,
     STARTER,
-    Told,
-    World,
-    at,
+    AgentArrays,
+    StepReport,
     draw_for,
     half,
     nothing,
+    u64,
 )
-from popemu.engines.compiled.compiling import part
+from popemu.engines.compiled.compiling import jit_inline
 
 BARE = np.dtype([("q", np.uint32)])
 
 
-@part
-def may_act(world: World, starter: int, reactor: int, leader: int) -> bool:
+@jit_inline
+def may_act(arrays: AgentArrays, starter: int, reactor: int, leader: int) -> bool:
     return True
 
 
-@part
+@jit_inline
 def meet(
-    world: World, starter: int, reactor: int, to_starter: int, to_reactor: int, coin: int
-) -> tuple[Told, Told]:
-    first, second = world.agents[at(starter)], world.agents[at(reactor)]
+    arrays: AgentArrays, starter: int, reactor: int, to_starter: int, to_reactor: int, coin: int
+) -> tuple[StepReport, StepReport]:
+    first, second = arrays.agents[u64(starter)], arrays.agents[u64(reactor)]
     p, q = first.q, second.q
-    draw = draw_for(world.delta, p, q, coin)
+    draw = draw_for(arrays.delta, p, q, coin)
     starters, reactors = nothing(), nothing()
     if to_starter == READ:
-        starters = half(world.delta, STARTER, p, q, draw)
+        starters = half(arrays.delta, STARTER, p, q, draw)
         first.q = starters.after
     if to_reactor == READ:
-        reactors = half(world.delta, REACTOR, q, p, draw)
+        reactors = half(arrays.delta, REACTOR, q, p, draw)
         second.q = reactors.after
     return starters, reactors

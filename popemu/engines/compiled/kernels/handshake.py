@@ -9,14 +9,14 @@ from popemu.engines.compiled.agent_arrays import (
     REACTOR,
     READ,
     STARTER,
-    Told,
-    World,
-    at,
+    AgentArrays,
+    StepReport,
     draw_for,
     half,
     nothing,
+    u64,
 )
-from popemu.engines.compiled.compiling import part, unlikely
+from popemu.engines.compiled.compiling import jit_inline, unlikely
 
 FREE, ASKING, COMMITTED = range(3)
 AGENT = np.dtype(
@@ -28,44 +28,44 @@ AGENT = np.dtype(
 )
 
 
-@part
-def shake(world: World, reactor: int, starter: Any, reads: bool, coin: int) -> Told:
-    me = world.agents[at(reactor)]
+@jit_inline
+def shake(arrays: AgentArrays, reactor: int, starter: Any, reads: bool, coin: int) -> StepReport:
+    me = arrays.agents[u64(reactor)]
     if not reads or me.name == NONE or starter.name == NONE:
         return nothing()
-    told = nothing()
+    report = nothing()
     if me.phase == FREE:
         if starter.phase == ASKING and starter.peer == me.name and starter.peer_q == me.q:
-            draw = draw_for(world.delta, me.q, starter.q, coin)
-            told = half(world.delta, STARTER, me.q, starter.q, draw)
-            me.q, me.phase, me.peer, me.draw = told.after, COMMITTED, starter.name, draw
-            world.waited[at(reactor)] = 0
-        elif world.waited[at(reactor)] < world.patience:
-            world.waited[at(reactor)] += 1
+            draw = draw_for(arrays.delta, me.q, starter.q, coin)
+            report = half(arrays.delta, STARTER, me.q, starter.q, draw)
+            me.q, me.phase, me.peer, me.draw = report.after, COMMITTED, starter.name, draw
+            arrays.waited[u64(reactor)] = 0
+        elif arrays.waited[u64(reactor)] < arrays.patience:
+            arrays.waited[u64(reactor)] += 1
         elif starter.phase == FREE:
             me.phase, me.peer, me.peer_q = ASKING, starter.name, starter.q
-            world.waited[at(reactor)] = 0
+            arrays.waited[u64(reactor)] = 0
     elif starter.name != me.peer:
-        return told
+        return report
     elif starter.peer != me.name:
         me.phase, me.peer = FREE, NONE
     elif me.phase == ASKING and starter.phase == COMMITTED:
-        told = half(world.delta, REACTOR, me.q, me.peer_q, starter.draw)
-        me.q, me.phase, me.peer = told.after, FREE, NONE
-    return told
+        report = half(arrays.delta, REACTOR, me.q, me.peer_q, starter.draw)
+        me.q, me.phase, me.peer = report.after, FREE, NONE
+    return report
 
 
-@part
-def may_act(world: World, starter: int, reactor: int, leader: int) -> bool:
+@jit_inline
+def may_act(arrays: AgentArrays, starter: int, reactor: int, leader: int) -> bool:
     """For every naming too. Most agents are waiting for one peer, and ignore all others."""
-    me = world.agents[at(reactor)]
-    if unlikely(me.phase == FREE) or unlikely(world.agents[at(starter)].name == me.peer):
+    me = arrays.agents[u64(reactor)]
+    if unlikely(me.phase == FREE) or unlikely(arrays.agents[u64(starter)].name == me.peer):
         return True
     return bool(unlikely(starter == leader) or unlikely(reactor == leader))
 
 
-@part
+@jit_inline
 def meet(
-    world: World, starter: int, reactor: int, to_starter: int, to_reactor: int, coin: int
-) -> tuple[Told, Told]:
-    return nothing(), shake(world, reactor, world.agents[at(starter)], to_reactor == READ, coin)
+    arrays: AgentArrays, starter: int, reactor: int, to_starter: int, to_reactor: int, coin: int
+) -> tuple[StepReport, StepReport]:
+    return nothing(), shake(arrays, reactor, arrays.agents[u64(starter)], to_reactor == READ, coin)

@@ -7,42 +7,42 @@ from popemu.engines.compiled.agent_arrays import (
     NONE,
     NOTHING,
     READ,
-    Told,
-    World,
-    at,
+    AgentArrays,
+    StepReport,
     naming,
     nothing,
+    u64,
 )
-from popemu.engines.compiled.compiling import part, rarely
+from popemu.engines.compiled.compiling import jit_cold, jit_inline
 from popemu.engines.compiled.kernels.handshake import shake
 
 LEADER = 0
 NEXT_ID, LOCKED, WAITING = range(3)
 
 
-@part
+@jit_inline
 def meet(
-    world: World, starter: int, reactor: int, to_starter: int, to_reactor: int, coin: int
-) -> tuple[Told, Told]:
+    arrays: AgentArrays, starter: int, reactor: int, to_starter: int, to_reactor: int, coin: int
+) -> tuple[StepReport, StepReport]:
     """The reactor goes first, so that it sees the starter as it was."""
-    first, second = world.agents[at(starter)], world.agents[at(reactor)]
-    told = shake(world, reactor, first, to_reactor == READ, coin)
+    first, second = arrays.agents[u64(starter)], arrays.agents[u64(reactor)]
+    report = shake(arrays, reactor, first, to_reactor == READ, coin)
     if second.name == LEADER:
         if to_reactor == CONTACT:
-            _lock(world.offers)
+            _lock(arrays.offers)
         elif to_reactor == READ and first.name != NONE:
-            _unlock(world.offers, first.name, world.naming[at(starter)])
+            _unlock(arrays.offers, first.name, arrays.naming[u64(starter)])
     elif first.name == LEADER:
         if to_reactor == READ:
-            name = _take(world.offers, second.name, world.naming[at(reactor)])
+            name = _take(arrays.offers, second.name, arrays.naming[u64(reactor)])
             if name != second.name:
-                second.name, told = name, naming(told, name)
+                second.name, report = name, naming(report, name)
         if to_starter != NOTHING:
-            _lock(world.offers)
-    return nothing(), told
+            _lock(arrays.offers)
+    return nothing(), report
 
 
-@part
+@jit_inline
 def _active(offers: Any) -> int:
     for j in range(offers.shape[1]):
         if not offers[LOCKED, j]:
@@ -50,14 +50,14 @@ def _active(offers: Any) -> int:
     return NONE
 
 
-@rarely
+@jit_cold
 def _lock(offers: Any) -> None:
     active = _active(offers)
     if active != NONE:
         offers[LOCKED, active] = True
 
 
-@rarely
+@jit_cold
 def _unlock(offers: Any, name: int, redundant: Any) -> None:
     for j in range(len(redundant)):
         if redundant[j]:
@@ -69,7 +69,7 @@ def _unlock(offers: Any, name: int, redundant: Any) -> None:
             offers[NEXT_ID, j] += len(redundant)
 
 
-@rarely
+@jit_cold
 def _take(offers: Any, name: int, redundant: Any) -> int:
     active = _active(offers)
     if active != NONE and name == NONE:

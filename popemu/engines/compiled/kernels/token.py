@@ -11,42 +11,42 @@ from popemu.engines.compiled.agent_arrays import (
     REACTOR,
     READ,
     STARTER,
+    AgentArrays,
     Delta,
-    Told,
-    World,
-    at,
+    StepReport,
     draw_for,
     half,
     nothing,
+    u64,
 )
-from popemu.engines.compiled.compiling import part, unlikely
+from popemu.engines.compiled.compiling import jit_inline, unlikely
 
 AVAILABLE, LEADER, MOVING, STARTING, PENDING = range(5)
 CARRIER = np.dtype([(field, np.int32) for field in ("q", "role", "token", "draw")])
 
 
-@part
-def may_act(world: World, starter: int, reactor: int, leader: int) -> bool:
-    first, second = world.agents[at(starter)], world.agents[at(reactor)]
+@jit_inline
+def may_act(arrays: AgentArrays, starter: int, reactor: int, leader: int) -> bool:
+    first, second = arrays.agents[u64(starter)], arrays.agents[u64(reactor)]
     return bool(unlikely((first.role | second.role | ~(first.token & second.token)) != 0))
 
 
-@part
+@jit_inline
 def meet(
-    world: World, starter: int, reactor: int, to_starter: int, to_reactor: int, coin: int
-) -> tuple[Told, Told]:
+    arrays: AgentArrays, starter: int, reactor: int, to_starter: int, to_reactor: int, coin: int
+) -> tuple[StepReport, StepReport]:
     """The reactor goes first, so that it sees the starter as it was."""
-    first, second, told = world.agents[at(starter)], world.agents[at(reactor)], nothing()
+    first, second, report = arrays.agents[u64(starter)], arrays.agents[u64(reactor)], nothing()
     if to_reactor == READ:
-        told = _read(world.delta, second, first, coin)
+        report = _read(arrays.delta, second, first, coin)
     elif to_reactor == CONTACT:
         _sense(second)
     if to_starter != NOTHING:
         _sense(first)
-    return nothing(), told
+    return nothing(), report
 
 
-@part
+@jit_inline
 def _sense(me: Any) -> None:
     me.token = NONE
     if me.role == STARTING:
@@ -55,9 +55,9 @@ def _sense(me: Any) -> None:
         me.role = AVAILABLE
 
 
-@part
-def _read(delta: Delta, me: Any, starter: Any, coin: int) -> Told:
-    told = nothing()
+@jit_inline
+def _read(delta: Delta, me: Any, starter: Any, coin: int) -> StepReport:
+    report = nothing()
     if starter.token != NONE:
         me.token, me.draw = starter.token, starter.draw
     if starter.role == LEADER:
@@ -66,9 +66,9 @@ def _read(delta: Delta, me: Any, starter: Any, coin: int) -> Told:
         me.role = STARTING
     elif starter.role == STARTING:
         draw = draw_for(delta, starter.q, me.q, coin)
-        told = half(delta, REACTOR, me.q, starter.q, draw)
-        me.token, me.draw, me.q = me.q, draw, told.after
+        report = half(delta, REACTOR, me.q, starter.q, draw)
+        me.token, me.draw, me.q = me.q, draw, report.after
     elif me.role == PENDING and me.token != NONE:
-        told = half(delta, STARTER, me.q, me.token, me.draw)
-        me.q, me.role, me.token = told.after, LEADER, NONE
-    return told
+        report = half(delta, STARTER, me.q, me.token, me.draw)
+        me.q, me.role, me.token = report.after, LEADER, NONE
+    return report

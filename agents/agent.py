@@ -21,8 +21,8 @@ class StepReport(NamedTuple):
 
 
 def step_function(simulator: Simulator[Any]) -> StepFunction:
-    """The simulator's step. A user's own is held to its contract, on which the engines rely."""
-    if simulator.is_bundled:
+    """The simulator's step. Unless it promises to keep its contract, each answer is checked."""
+    if simulator.keeps_its_contract:
         return simulator.step
 
     check = lru_cache(1 << 16)(partial(check_local, simulator))

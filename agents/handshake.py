@@ -31,6 +31,10 @@ class Agent(NamedTuple):
 
 
 class Handshake(Simulator[Agent]):
+    """Ask, commit, finish. A subclass says where the names come from."""
+
+    names_agents = uses_patience = True
+
     def step(self, local: Agent, event: Event) -> Step[Agent]:
         if type(event) is not Read or event.role is not REACTOR:
             return local, None

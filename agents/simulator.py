@@ -12,25 +12,60 @@ Local = TypeVar("Local")
 Name: TypeAlias = int | str | tuple[Any, ...]
 Step: TypeAlias = tuple[Local, Half | None]
 
+_PROMISES = ("meets_its_partner", "keeps_its_contract", "coins_only_draw", "only_reacts")
+
 
 class Simulator(ABC, Generic[Local]):
-    """The layer that gives a protocol a fault-free two-way world.
+    """The layer that gives a protocol a fault-free two-way world. Subclass it to write your own.
 
-    One instance may serve many agents, so all that an agent remembers lives in its local state:
-    an immutable value such as a NamedTuple. The simulated state inside it changes only by a half.
+    Define `initial` and `step`, and pass the class as a scenario's `simulator`. One instance may
+    serve many agents, so all that an agent remembers lives in its local state: an immutable value
+    such as a NamedTuple. The simulated state inside it changes only by a half.
+
+    The class attributes are its traits. popemu goes by them, and never by which class it is.
     """
 
-    # The name in scenarios. Only the bundled simulators have one.
+    #: The name in scenarios, for a class in `agents/simulators/`.
     label: ClassVar[str | None] = None
+    #: The number of the paper's theorem that proves it correct.
     theorem: ClassVar[int | None] = None
-    # The models in which it is proved correct; None makes no claim and refuses nothing.
+    #: The models in which it is proved correct. None says nothing, and refuses nothing.
     sound_in: ClassVar[tuple[str, ...] | None] = None
+    #: Whether it leaves the protocol as it is. It may then run in any model, as a baseline.
+    is_unprotected: ClassVar[bool] = False
+
+    #: Whether it assumes a leader; unique IDs; a bound on the omissions at the leader.
     needs_leader: ClassVar[bool] = False
     needs_ids: ClassVar[bool] = False
     needs_bound: ClassVar[bool] = False
+    #: The smallest population that it works for.
     min_agents: ClassVar[int] = 2
-    # Whether it ignores every event but a read as the reactor, so that `inline` may skip the rest.
+    #: Whether every agent must get a name. If it also needs a leader, the leader gives them.
+    names_agents: ClassVar[bool] = False
+    #: Whether a population of a given size has finitely many configurations.
+    has_finite_memory: ClassVar[bool] = True
+    #: Whether it reads `self.patience`.
+    uses_patience: ClassVar[bool] = False
+
+    # The rest are promises about `step`, which popemu relies on to save work. A subclass may
+    # change `step`, so it inherits none of them: each class makes its own.
+
+    #: Whether the first half is always taken on meeting the real partner. If so the audit can
+    #: match halves as they come; if not, it must search for the partner.
+    meets_its_partner: ClassVar[bool] = False
+    #: Whether `step` is known to be pure and to return well-formed, immutable values, so that
+    #: nobody needs to check each one.
+    keeps_its_contract: ClassVar[bool] = False
+    #: Whether a coin is only ever passed to `Protocol.draw`, in the step that brings it.
+    coins_only_draw: ClassVar[bool] = False
+    #: Whether it ignores every event but a read as the reactor, so that `inline` may skip the rest.
     only_reacts: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        for promise in _PROMISES:
+            if promise not in vars(cls):
+                setattr(cls, promise, False)
 
     def __init__(
         self, protocol: Protocol, omission_bound: int | None = None, patience: int = 0
@@ -78,11 +113,12 @@ class Simulator(ABC, Generic[Local]):
 
     @property
     def is_bundled(self) -> bool:
-        """Whether this is our own code, which a reader of a run folder may run."""
+        """Whether this is our own code, which a reader of a run folder or a cluster may execute."""
         return type(self).__module__.startswith("popemu.agents.simulators.")
 
     @property
     def title(self) -> str:
+        """What results call it: the label by which scenarios can name it, or its class's name."""
         return self.label if self.label and self.is_bundled else type(self).__name__
 
 

@@ -23,7 +23,7 @@ class InlineEngine(Engine):
         # making the event anew would cost as much as the step.
         self._reads = [Read(REACTOR, local) for local in self._locals]
         cells = [cell or (NOTHING, NOTHING) for cell in system.model.cells]
-        self._only_reacts = system.simulator.only_reacts and system.simulator.is_bundled
+        self._only_reacts = system.simulator.only_reacts
         if self._only_reacts:
             self._names = list(map(system.simulator.name, self._locals))
             self._awaited = list(map(system.simulator.awaits, self._locals))

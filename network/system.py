@@ -1,11 +1,14 @@
 """A system of agents, and the meaning of one encounter in it."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, repeat, starmap
 from typing import Any, NamedTuple
 
-from popemu.agents.agent import StepFunction, step_function
+from popemu.agents.agent import StepFunction, check_local, explain, step_function
+from popemu.agents.errors import EmulationError
 from popemu.agents.events import REACTOR, STARTER, Contact, Event, Half, Loss, Read, Role, State
 from popemu.agents.simulator import Simulator
 from popemu.network.models import CONTACT, LOSS, READ, Delivery, Mark, Model
@@ -24,18 +27,39 @@ class System:
 
     model: Model
     simulator: Simulator[Any]
-    states: Sequence[State]
+    # The first states, as (state, how many agents) in the order of the agents, with no zeros.
+    population: Sequence[tuple[State, int]]
     leader: int | None = None
     unique_ids: bool = False
 
-    @property
+    @cached_property
     def n(self) -> int:
-        return len(self.states)
+        """The number of agents."""
+        return sum(self.counts.values())
+
+    @cached_property
+    def counts(self) -> Counter[State]:
+        """How many agents start in each state."""
+        return count_states(self.population)
+
+    def states(self) -> Iterator[State]:
+        """Each agent's first state. Only this and `initial_locals` take time in n."""
+        return chain.from_iterable(starmap(repeat, self.population))
 
     def initial_locals(self) -> Iterator[Any]:
-        for agent, q in enumerate(self.states):
-            uid = agent if self.unique_ids else None
-            yield self.simulator.initial(q, agent == self.leader, uid)
+        """Each agent's first local state. A failure is reported with the user's own line."""
+        simulator, agent = self.simulator, 0
+        try:
+            for agent, q in enumerate(self.states()):
+                uid = agent if self.unique_ids else None
+                local = simulator.initial(q, agent == self.leader, uid)
+                if not simulator.keeps_its_contract:
+                    check_local(simulator, local)
+                    if simulator.simulated(local) != q:
+                        raise ValueError("initial must keep the simulated state that it is given")
+                yield local
+        except Exception as error:
+            raise EmulationError(f"agent {agent} could not start: {explain(error)}") from error
 
     @cached_property
     def step(self) -> StepFunction:
@@ -60,6 +84,14 @@ class System:
             (starter, None) if first is None else self.step(starter, first),
             (reactor, None) if second is None else self.step(reactor, second),
         )
+
+
+def count_states(population: Iterable[tuple[State, int]]) -> Counter[State]:
+    """The totals of a population that may list a state more than once."""
+    counts = Counter[State]()
+    for state, count in population:
+        counts[state] += count
+    return counts
 
 
 def event_for(delivery: Delivery, role: Role, partner: Any, coin: int) -> Event | None:

@@ -1,4 +1,4 @@
-"""The map of results: which simulator fits a model and its assumptions, and which cannot."""
+"""Finding a scenario's simulator, and refusing one that does not fit its model."""
 
 from pathlib import Path
 from typing import Any
@@ -6,74 +6,57 @@ from typing import Any
 from popemu.agents.errors import InputError, suggest
 from popemu.agents.simulator import Simulator
 from popemu.agents.simulators import bundled_simulators
-from popemu.network.models import READ, Model
+from popemu.network.models import Model
 from popemu.scenarios.schema import SimulatorSection
+from popemu.scenarios.theorems import IMPOSSIBILITIES, PREFERENCE, SET_BOUND, SET_IDS, Impossibility
 from popemu.scenarios.user_code import load_object
-
-_IDS = "simulator.unique_ids = true"
-_BOUND = "simulator.omission_bound, a bound L on the omissions at the leader"
-
-# The columns of the map, as keys of `[simulator]`. A leader is assumed in all of them.
-ASSUMPTIONS: dict[str, dict[str, Any]] = {
-    "finite memory": {"memory": "bounded"},
-    "unbounded memory": {},
-    "a known bound L": {"omission_bound": 1},
-    "unique IDs": {"unique_ids": True},
-}
 
 
 class Refusal(InputError):
-    """The map of results rules this combination out."""
+    """The map of results rules this combination out, by `impossibility` if that is not None."""
+
+    def __init__(self, message: str, impossibility: Impossibility | None = None) -> None:
+        super().__init__(message)
+        self.impossibility = impossibility
 
 
 def is_users(name: object) -> bool:
     return not isinstance(name, str) or ":" in name or name.endswith(".py")
 
 
-def choose(model: Model, section: SimulatorSection, n: int) -> str:
-    """What `auto` stands for."""
-    sound = [
-        name for name, kind in bundled_simulators().items() if model.name in (kind.sound_in or ())
-    ]
-    name = _by_the_paper(model, section, n) if sound else None
-    if name not in sound:
-        raise Refusal(
-            f"no simulator is proved for model = {model.name!r} under these assumptions; name one, "
-            "and set simulator.unsafe = true"
-        )
-    return name
-
-
-def _by_the_paper(model: Model, section: SimulatorSection, n: int) -> str:
-    if model.name == "TW":
-        return "direct"
-    if section.unique_ids:
-        return "ids"
-    if section.leader_index is None:
+def choose(model: Model, section: SimulatorSection, n: int) -> type[Simulator[Any]]:
+    """What `auto` stands for. Raises `Refusal` if no simulator is proved to work."""
+    has_leader, known = section.leader_index is not None, bundled_simulators()
+    for row in IMPOSSIBILITIES:
+        if has_leader and row.covers(model.name, section):
+            raise Refusal(row.explain(model.name), row)
+    ranked = (known[name] for name in dict.fromkeys([*PREFERENCE, *known]))
+    sound = [kind for kind in ranked if model.name in (kind.sound_in or ())]
+    for kind in sound:
+        if _has_what_it_needs(kind, model, section, n):
+            return kind
+    if sound and not has_leader:
         raise Refusal(
             f"simulator.leader = false: the simulators for {model.name} need a leader (Theorems 4 "
-            f"to 7) or unique IDs (Theorem 3); set simulator.leader = 0, or {_IDS}"
+            f"to 7) or unique IDs (Theorem 3); set simulator.leader = 0, or {SET_IDS}"
         )
-    if model.name == "IT":
-        return "token" if n > 2 else "locks"
-    if model.name == "IO":
-        raise Refusal(
-            "model = 'IO' has no simulator, even with a leader and unbounded memory (Theorem 2); "
-            f"set {_IDS}"
-        )
-    if section.omission_bound is not None:
-        return "arrays" if model.clean[0] is READ else "locks"
-    if model.name == "T1":
-        raise Refusal(
-            "model = 'T1' has no simulator, even with a leader and unbounded memory (Theorem 2); "
-            f"set {_BOUND}, or {_IDS}"
-        )
-    if section.memory == "bounded":
-        raise Refusal(
-            f"simulator.memory = 'bounded': {model.name} has no simulator in finite memory, even "
-            f"with a leader (Theorem 1); allow unbounded memory, or set {_BOUND}, or {_IDS}"
-        )
-    return "counter"
+    raise Refusal(
+        f"no simulator is proved for model = {model.name!r} under these assumptions; name one, "
+        "and set simulator.unsafe = true"
+    )
+
+
+def _has_what_it_needs(
+    kind: type[Simulator[Any]], model: Model, section: SimulatorSection, n: int
+) -> bool:
+    has_bound = section.omission_bound is not None or not model.omissions
+    return (
+        n >= kind.min_agents
+        and (section.unique_ids or not kind.needs_ids)
+        and (section.leader_index is not None or not kind.needs_leader)
+        and (has_bound or not kind.needs_bound)
+        and (section.memory == "unbounded" or kind.has_finite_memory)
+    )
 
 
 def find_simulator(
@@ -100,7 +83,7 @@ def check_fit(kind: type[Simulator[Any]], model: Model, section: SimulatorSectio
     if kind.needs_leader and section.leader_index is None:
         raise Refusal(f"{given} needs a leader; set simulator.leader to an agent's index")
     if kind.needs_bound and section.omission_bound is None:
-        raise Refusal(f"{given} needs {_BOUND}; set it, for example to 1")
+        raise Refusal(f"{given} needs {SET_BOUND}; set it, for example to 1")
     if n < kind.min_agents:
         problem = (
             f"{given} needs at least {kind.min_agents} agents (Theorem {kind.theorem}) and the "
@@ -108,7 +91,7 @@ def check_fit(kind: type[Simulator[Any]], model: Model, section: SimulatorSectio
         )
     elif kind.sound_in is None or model.name in kind.sound_in:
         return False
-    elif kind.label == "direct":
+    elif kind.is_unprotected:
         return True
     elif not kind.sound_in:
         problem = f"{given} is an exhibit that is known to be wrong; use 'auto'"

@@ -1,7 +1,7 @@
 """What a run is held to: the scenario's `[expect]`, and a bundled protocol's own checks."""
 
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 
 from popemu.agents.events import State, text_of
@@ -39,12 +39,12 @@ class Expectations:
 
 
 def build_expectations(
-    expect: Expect, loaded: LoadedProtocol, states: Sequence[State], open_ended: bool
+    expect: Expect, loaded: LoadedProtocol, counts: Counter[State], open_ended: bool
 ) -> Expectations:
     """An `open_ended` protocol discovers its states, so a misspelt one cannot be caught yet."""
-    start = Counter({text_of(state): count for state, count in Counter(states).items()})
+    start = Counter({text_of(state): count for state, count in counts.items()})
     known = start.keys() | set(() if open_ended else map(text_of, loaded.protocol.states))
-    n = None if "n" in known else len(states)
+    n = None if "n" in known else counts.total()
 
     def theirs(texts: list[str], key: str) -> list[Condition]:
         conditions = [parse_condition(text, f"expect.{key}", n) for text in texts]
@@ -56,7 +56,7 @@ def build_expectations(
 
     def own(expected: dict[str, str]) -> list[Condition]:
         return [
-            parse_condition(text, label, len(states), label) for label, text in expected.items()
+            parse_condition(text, label, counts.total(), label) for label, text in expected.items()
         ]
 
     expected = loaded.bundled.expected(start) if loaded.bundled else Expected({}, {})

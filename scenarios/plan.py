@@ -1,22 +1,21 @@
 """A scenario made ready to run: its files read, its choices made, its parts checked together."""
 
 import secrets
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
-from popemu.agents.agent import check_local, explain
-from popemu.agents.errors import EmulationError, InputError
+from popemu.agents.errors import InputError
 from popemu.agents.events import Event, State, text_of
-from popemu.agents.handshake import Handshake, Naming
 from popemu.agents.protocol import Protocol
 from popemu.agents.simulator import Name, Simulator
 from popemu.network.adversary import Adversary
 from popemu.network.models import MODELS, Model
 from popemu.network.schedule import Schedule
 from popemu.network.schedulers.base import SchedulerContext
-from popemu.network.system import System
+from popemu.network.system import System, count_states
 from popemu.scenarios.choice import check_fit, choose, find_simulator, is_users
 from popemu.scenarios.expectations import Expectations, build_expectations
 from popemu.scenarios.formats.links import read_links
@@ -29,9 +28,10 @@ class Recorded(NamedTuple):
     """What a trace offers in place of a user's code, so that reading a run executes none."""
 
     protocol: Protocol
-    states: list[State]
+    population: list[tuple[State, int]]
     # None for a bundled simulator, which can give them again.
     names: list[Name | None] | None
+    meets_its_partner: bool
 
 
 class Unloaded(Simulator[Any]):
@@ -80,18 +80,14 @@ class Plan:
     def initial_names(self) -> list[Name | None]:
         if self.recorded is not None and self.recorded.names is not None:
             return self.recorded.names
-        simulator, names = self.system.simulator, []
-        own = simulator.is_bundled
-        try:
-            for q, local in zip(self.system.states, self.system.initial_locals(), strict=True):
-                if not own:
-                    check_local(simulator, local)
-                    if simulator.simulated(local) != q:
-                        raise ValueError("initial must keep the simulated state that it is given")
-                names.append(simulator.name(local))
-        except Exception as error:
-            raise EmulationError(f"agent {len(names)} could not start: {explain(error)}") from error
-        return names
+        return list(map(self.system.simulator.name, self.system.initial_locals()))
+
+    @property
+    def meets_its_partner(self) -> bool:
+        """The simulator's trait. The trace has it for a simulator that is not loaded."""
+        if self.recorded is not None and isinstance(self.system.simulator, Unloaded):
+            return self.recorded.meets_its_partner
+        return self.system.simulator.meets_its_partner
 
     @property
     def has_hidden_marks(self) -> bool:
@@ -112,7 +108,16 @@ class Plan:
         )
 
 
-def make_plan(scenario: Scenario, recorded: Recorded | None = None) -> Plan:
+def make_plan(
+    scenario: Scenario,
+    recorded: Recorded | None = None,
+    admit: Callable[[System], None] | None = None,
+) -> Plan:
+    """Raises `InputError` if the scenario's parts do not fit together.
+
+    With `recorded`, none of the user's code is loaded. `admit` may refuse the system before the
+    scheduler builds anything that grows with it, such as a graph.
+    """
     warnings, model = list(scenario._warnings), MODELS[scenario.model]
     scheduler, links, files = scenario.scheduler, None, []
     if scheduler.reads and (file := getattr(scheduler, "file", None)):
@@ -121,13 +126,14 @@ def make_plan(scenario: Scenario, recorded: Recorded | None = None) -> Plan:
     given = [count for _, count in scenario.population]
     counts = head_counts(given, scenario.size, len(links.people) if links else None)
     if recorded is not None and scenario.protocol.python is not None:
-        loaded, states = LoadedProtocol(recorded.protocol), recorded.states
+        loaded, population = LoadedProtocol(recorded.protocol), recorded.population
     else:
         loaded = build_protocol(scenario.protocol, warnings)
-        states = _initial_states(scenario, loaded, counts, warnings)
-    n = len(states)
+        population = _population(scenario, loaded, counts, warnings)
+    start = count_states(population)
+    n = start.total()
     scenario = _settle(scenario, model, counts)
-    if recorded is None and not all(isinstance(state, str) for state in set(states)):
+    if recorded is None and not all(isinstance(state, str) for state in start):
         conditions = {"always": scenario.expect.always, "finally": scenario.expect.finally_}
         scenario = scenario.replace(
             {
@@ -145,17 +151,18 @@ def make_plan(scenario: Scenario, recorded: Recorded | None = None) -> Plan:
         kind, code = find_simulator(section.name, warnings)
     if check_fit(kind, model, section, n):
         warnings.append(f"{kind.label} is not proved correct here, so the audit may reject the run")
-    if section.patience and kind.label and not issubclass(kind, Handshake):
+    if section.patience and kind.label and not kind.uses_patience:
         warnings.append(f"simulator.patience has no effect on {kind.label}")
     try:
         simulator = kind(loaded.protocol, section.omission_bound, section.patience)
     except Exception as error:
         raise InputError(f"simulator.name: {kind.__name__} cannot be built: {error}") from None
 
-    system = System(model, simulator, states, leader, kind.needs_ids or section.unique_ids)
-    context = SchedulerContext(
-        n, scenario.seed or 0, model, leader, links, issubclass(kind, Naming)
-    )
+    system = System(model, simulator, population, leader, kind.needs_ids or section.unique_ids)
+    if admit is not None:
+        admit(system)
+    leader_names = kind.names_agents and kind.needs_leader
+    context = SchedulerContext(n, scenario.seed or 0, model, leader, links, leader_names)
     warnings += scheduler.check(context)
     if scenario.adversary is not None:
         _check_adversary(scenario.adversary, model, leader)
@@ -166,21 +173,22 @@ def make_plan(scenario: Scenario, recorded: Recorded | None = None) -> Plan:
     open_ended = scenario.protocol.python is not None and (
         recorded is not None or loaded.protocol.is_code
     )
-    expectations = build_expectations(scenario.expect, loaded, states, open_ended)
+    expectations = build_expectations(scenario.expect, loaded, start, open_ended)
     files = [group for group in (*files, loaded.files, code) if group]
     return Plan(scenario, system, context, expectations, warnings, files, recorded)
 
 
-def _initial_states(
+def _population(
     scenario: Scenario, loaded: LoadedProtocol, counts: list[int], warnings: list[str]
-) -> list[State]:
-    states: list[State] = []
+) -> list[tuple[State, int]]:
+    population = []
     for (key, _), count in zip(scenario.population, counts, strict=True):
         state = loaded.state(key, "population")
         if count and loaded.initial_states is not None and state not in loaded.initial_states:
             warnings.append(f"population: {text_of(state)!r} is not in the file's initialStates")
-        states += [state] * count
-    return states
+        if count:
+            population.append((state, count))
+    return population
 
 
 def _settle(scenario: Scenario, model: Model, counts: list[int]) -> Scenario:
@@ -190,8 +198,9 @@ def _settle(scenario: Scenario, model: Model, counts: list[int]) -> Scenario:
     if scenario.seed is None:
         choices["seed"] = secrets.randbelow(10**9)
     if isinstance(section.name, str) and section.name.strip().lower() == "auto":
-        choices["simulator.name"] = choose(model, section, sum(counts))
-        if choices["simulator.name"] == "locks" and not model.omissions:
+        kind = choose(model, section, sum(counts))
+        choices["simulator.name"] = kind.label
+        if kind.needs_bound and not model.omissions:
             choices["simulator.omission_bound"] = 0
     adversary = scenario.adversary
     if adversary is not None and adversary.leader_budget is None:

@@ -13,8 +13,13 @@ def bundled_simulators() -> dict[str, type[Simulator[Any]]]:
     found = {}
     for module in pkgutil.iter_modules(__path__, f"{__name__}."):
         for value in vars(importlib.import_module(module.name)).values():
-            if isinstance(value, type) and issubclass(value, Simulator) and value.label:
-                found[value.label] = value
+            # An inherited label belongs to the class that it comes from.
+            if (
+                isinstance(value, type)
+                and issubclass(value, Simulator)
+                and vars(value).get("label")
+            ):
+                found[str(value.label)] = value
     return dict(
         sorted(found.items(), key=lambda item: (not item[1].sound_in, item[1].theorem or 0))
     )

@@ -11,6 +11,8 @@ class Direct(Simulator[State]):
 
     label = "direct"
     sound_in = ("TW",)
+    is_unprotected = True
+    meets_its_partner = keeps_its_contract = coins_only_draw = True
 
     def initial(self, q: State, leader: bool, uid: int | None) -> State:
         return q

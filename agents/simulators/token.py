@@ -31,6 +31,7 @@ class Token(Simulator[Carrier]):
     needs_leader = True
     # With two agents the leader would be the starter of every interaction.
     min_agents = 3
+    meets_its_partner = keeps_its_contract = coins_only_draw = True
     copies_no_token: ClassVar[bool] = False
 
     def initial(self, q: State, leader: bool, uid: int | None) -> Carrier:
@@ -73,4 +74,5 @@ class TokenAsPrinted(Token):
 
     label = "token-as-printed"
     sound_in = ()
+    meets_its_partner = keeps_its_contract = coins_only_draw = True
     copies_no_token = True

@@ -25,7 +25,7 @@ class Dataflow:
         self, system: System, block: Block, messages: list[bytes], locals_: list[Any]
     ) -> None:
         """`messages` and `locals_`, each agent's last committed state, are kept up to date."""
-        self._simulator, self._is_own = system.simulator, system.simulator.is_bundled
+        self._simulator = system.simulator
         self._messages, self._locals = messages, locals_
         self._commits: list[tuple[int, int, Commit]] = []
         self._queues: defaultdict[int, list[Queued]] = defaultdict(list)
@@ -76,7 +76,9 @@ class Dataflow:
                 message, half = step
                 old, local = local, simulator.unpack(message)
                 if report := report_step(simulator, old, local, half and _half(*half)):
-                    if not self._is_own or report.half is None or type(report.state) is not str:
+                    # An agent in a cluster may be anybody's code, so odd reports are checked too.
+                    is_usual = report.half is not None and type(report.state) is str
+                    if not (is_usual and simulator.keeps_its_contract):
                         check_local(simulator, local)
                     number, role, partner, _, _ = queue[index]
                     commits.append((number, role, Commit(number, agent, partner, *report)))

@@ -17,7 +17,7 @@ class ClusterHost(Host):
     ) -> None:
         self._address, self._credentials = check_address(address, credentials), credentials
         self._n, self.arrival = system.n, wait
-        self.config = write_config(system.simulator, list(dict.fromkeys(system.states)))
+        self.config = write_config(system.simulator, list(system.counts))
         reserve_files(system.n)
 
     def open(self, logs: Logs) -> Router:

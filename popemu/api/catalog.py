@@ -1,7 +1,6 @@
 """What comes with popemu."""
 
 import inspect
-import re
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +8,11 @@ from popemu.agents.errors import InputError
 from popemu.agents.simulators import bundled_simulators
 from popemu.network.models import MARK_TEXT, MODELS, OMISSIONS, Mark, Model
 from popemu.network.schedulers import schedulers
-from popemu.scenarios.choice import ASSUMPTIONS, Refusal, choose
+from popemu.scenarios.choice import Refusal, choose
 from popemu.scenarios.files import TEMPLATE, bundled_scenarios, read_keys
 from popemu.scenarios.library import LIBRARY
 from popemu.scenarios.schema import SimulatorSection
+from popemu.scenarios.theorems import ASSUMPTIONS
 
 
 def bundled() -> dict[str, dict[str, str]]:
@@ -60,10 +60,10 @@ def init(path: str | Path = "scenario.toml") -> Path:
 
 def _answer(model: Model, assumption: str) -> str:
     try:
-        return choose(model, SimulatorSection(**ASSUMPTIONS[assumption]), 3)
+        return str(choose(model, SimulatorSection(**ASSUMPTIONS[assumption].keys), 3).label)
     except Refusal as refusal:
-        theorem = re.search(r"\(Theorem \d\)", str(refusal))
-        return f"none {theorem[0]}" if theorem else "unknown"
+        row = refusal.impossibility
+        return "unknown" if row is None else f"none (Theorem {row.theorem})"
 
 
 def _first_line(documented: object) -> str:

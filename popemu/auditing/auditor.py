@@ -34,12 +34,12 @@ from popemu.scenarios.plan import Plan
 class Auditor:
     def __init__(self, plan: Plan, survives: Guard) -> None:
         self.plan = plan
-        self.states = list(plan.system.states)
+        self.states = list(plan.system.states())
         self.names = list(plan.initial_names)
         self.owners: dict[Name, int] = {}
         self.tally, self.history = Tally(), History()
         self.settling = Settling(plan.protocol, survives)
-        kind = Matcher if plan.system.simulator.is_bundled else Rematcher
+        kind = Matcher if plan.meets_its_partner else Rematcher
         self.matcher = kind(self.states, self._check_always)
         # Every state that some agent has been in.
         self.seen: set[State] = set(self.matcher.witness.counts)

@@ -4,7 +4,6 @@ from itertools import islice
 from typing import NamedTuple
 
 from popemu.agents.events import text_of
-from popemu.agents.handshake import Handshake
 from popemu.agents.outcomes import Pair, show
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.violation import EXPECTATION
@@ -65,7 +64,7 @@ def _unsettled(auditor: Auditor) -> list[str]:
     if auditor.ended in _CUT_SHORT:
         found.append(_CUT_SHORT[auditor.ended])
     unnamed = [agent for agent, name in enumerate(auditor.names) if name is None]
-    if unnamed and (auditor.named or isinstance(plan.system.simulator, Handshake)):
+    if unnamed and (auditor.named or plan.system.simulator.names_agents):
         have = "agent has" if len(unnamed) == 1 else "agents have"
         found.append(f"{len(unnamed):,} {have} no name yet ({some(unnamed)})")
     if witness.debts:

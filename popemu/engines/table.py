@@ -24,8 +24,6 @@ def check_engine(name: str) -> str:
 
 def prepare(plan: Plan, engine: str, timeout: float | None = None) -> Execution:
     """Raises `InputError` if this engine cannot run the plan. Nothing is started yet."""
-    # A simulator that cannot start is reported here, with the agent and the user's line.
-    plan.initial_names  # noqa: B018
     if engine == "compiled":
         from popemu.engines.compiled.execution import CompiledExecution
 

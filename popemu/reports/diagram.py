@@ -96,7 +96,7 @@ def _watch(saved: SavedRun, start: int, end: int, to_the_end: bool) -> Window:
 def _join(saved: SavedRun, commits: list[Commit]) -> list[tuple[Commit, Commit]]:
     """The two halves of each interaction: the second is owed by the first's physical partner."""
     waiting: defaultdict[Half, dict[int, Commit]] = defaultdict(dict)
-    links, may_relay = [], not saved.plan.system.simulator.is_bundled
+    links, may_relay = [], not saved.plan.meets_its_partner
     for commit in commits:
         if commit.half is None:
             continue

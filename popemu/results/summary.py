@@ -115,9 +115,9 @@ def protocol_title(plan: Plan) -> str:
 
 def simulator_title(plan: Plan) -> str:
     simulator, parts = plan.system.simulator, [plan.simulator_name]
-    if simulator.is_bundled and simulator.theorem and simulator.sound_in:
+    if simulator.theorem and simulator.sound_in and plan.simulator_name == simulator.label:
         parts[0] += f" (Theorem {simulator.theorem})"
-    if simulator.label == "direct":
+    if simulator.is_unprotected:
         parts[0] += " (unprotected)"
     if simulator.needs_leader:
         parts.append(f"leader {plan.system.leader}")

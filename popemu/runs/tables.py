@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TextIO, TypeAlias
@@ -56,7 +56,7 @@ def _simulated(saved: SavedRun) -> Iterator[Row]:
 
 def _counts(saved: SavedRun) -> Iterator[Row]:
     """A row at the start, after each encounter that changed the witness, and at the end."""
-    label, counts = _labels(saved), Counter(saved.plan.system.states)
+    label, counts = _labels(saved), saved.plan.system.counts.copy()
     states = sorted(label, key=label.__getitem__)
     yield "encounter", *(label[state] for state in states)
     now = 0
@@ -71,7 +71,7 @@ def _counts(saved: SavedRun) -> Iterator[Row]:
 
 
 def _labels(saved: SavedRun) -> dict[Any, str]:
-    return labels({*saved.plan.protocol.states, *saved.plan.system.states})
+    return labels({*saved.plan.protocol.states, *saved.plan.system.counts})
 
 
 def _witness(saved: SavedRun) -> Iterator[Interaction]:

@@ -10,13 +10,14 @@ from popemu.network.system import Encounter
 from popemu.scenarios.files import ScenarioLike, load
 from popemu.scenarios.plan import Plan, make_plan
 from popemu.scenarios.schema import Scenario
+from popemu.scenarios.theorems import IMPOSSIBILITIES
 from popemu.search import impossibility
 from popemu.search.cases import SCHEDULE_KEYS, check_out, confirm, deliver, scripted
 from popemu.search.finding import MAX_PROCESSES, Finding
 from popemu.statespace.space import Space
 from popemu.statespace.stalls import look_ahead
 
-THEOREMS = {"T1": 2, "IO": 2, "T3": 1}
+_BY_MODEL = {row.proved_in: row for row in IMPOSSIBILITIES}
 MAX_ENCOUNTERS = 300_000
 _ONLY_THIS = "an attack refutes only its candidate; the theorem says that every other falls too"
 
@@ -31,10 +32,15 @@ def attack(
     """
     check_out(out, report)
     began, loaded = time.monotonic(), load(scenario)
-    if loaded.model not in THEOREMS:
+    if loaded.model not in _BY_MODEL:
+        choices = (
+            f"{row.proved_in!r} for Theorem {row.theorem}"
+            + (f", which carries down to {', '.join(row.extends_to)}" if row.extends_to else "")
+            for row in IMPOSSIBILITIES
+        )
         raise InputError(
-            f"model = {loaded.model!r} has no attack of its own; set model = 'T3' for Theorem 1, "
-            "which carries down to every omissive model, or 'T1' or 'IO' for Theorem 2"
+            f"model = {loaded.model!r} has no attack of its own; "
+            f"set model = {'; or '.join(choices)}"
         )
     keys = dict.fromkeys((*SCHEDULE_KEYS, "size", "expect")) | {
         "seed": loaded.seed or 0,
@@ -44,7 +50,6 @@ def attack(
         "simulator.unsafe": True,
     }
     plan = make_plan(loaded.replace(keys))
-    plan.initial_names  # noqa: B018  # A simulator that cannot start says so here.
     try:
         finding = _Attack(plan).run()
     except (InputError, EmulationError):
@@ -57,7 +62,8 @@ def attack(
 class _Attack:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._two_agents = plan, impossibility.TwoAgentSystem(plan.system)
-        self._theorem = f"Theorem {THEOREMS[plan.system.model.name]}"
+        row = _BY_MODEL[plan.system.model.name]
+        self._theorem, self._needs_crowd = f"Theorem {row.theorem}", row.assumes_finite_memory
 
     def run(self) -> Finding:
         system = self._plan.system
@@ -68,10 +74,10 @@ class _Attack:
                 "can pass for it"
             )
         try:
-            return self._crowd() if system.model.name == "T3" else self._shadow()
+            return self._crowd() if self._needs_crowd else self._shadow()
         except impossibility.Unbounded as error:
             searched = f"{impossibility.MAX_CONFIGURATIONS:,} configurations of two agents"
-            if system.model.name != "T3":
+            if not self._needs_crowd:
                 return self._does_not_apply(f"no consumer was served in the first {searched}")
             return self._does_not_apply(
                 f"it needs finite memory, and in {searched} the leader took {error.args[0]:,} "

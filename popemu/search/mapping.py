@@ -6,40 +6,36 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from popemu.agents.simulator import Simulator
 from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
 from popemu.network.models import MODELS
 from popemu.runs.folder.disk import make_folder, write_json
 from popemu.runs.folder.recorder import RESULT
 from popemu.runs.runner import Watcher
-from popemu.scenarios.choice import ASSUMPTIONS, Refusal, choose
+from popemu.scenarios.choice import Refusal, choose
 from popemu.scenarios.schema import Scenario, SimulatorSection
-from popemu.search.attacks import THEOREMS, attack
+from popemu.scenarios.theorems import ASSUMPTIONS, Impossibility
+from popemu.search.attacks import attack
 from popemu.search.cases import check_out
 from popemu.search.finding import Finding
 from popemu.search.verifying import MAX_CONFIGURATIONS, verify
 
 VERSION = 1
 POPULATION = {"p": 1, "c": 2}
-# `counter` has infinitely many configurations.
-COUNTER_CONFIGURATIONS = 50_000
-# The strongest bundled simulator that an assumption allows, to be attacked.
-_CANDIDATES = {
-    "finite memory": "counter-wrapping",
-    "unbounded memory": "counter",
-    "a known bound L": "locks",
-}
+# Where to stop for a simulator with infinitely many configurations.
+UNBOUNDED_CONFIGURATIONS = 50_000
 CAVEAT = (
     "Searches ran pairing with 3 agents and L = 1, and cover that size alone. `counter` has "
-    f"infinitely many configurations: its search stopped at {COUNTER_CONFIGURATIONS:,}, and "
+    f"infinitely many configurations: its search stopped at {UNBOUNDED_CONFIGURATIONS:,}, and "
     "checked safety only. An attack refutes only the candidate named; the theorem covers all."
 )
 
 
 @dataclass(frozen=True)
-class Entry:
+class MapEntry:
     model: str
     assumption: str
-    # "verified", "searched" (up to a bound), "attacked", "follows" or "unexpected".
+    # "verified", "searched" (up to a bound), "attacked", "follows", "unknown" or "unexpected".
     status: str
     simulator: str
     text: str
@@ -47,7 +43,7 @@ class Entry:
 
 @dataclass(repr=False)
 class Map:
-    entries: list[Entry]
+    entries: list[MapEntry]
     seconds: float
 
     @property
@@ -70,21 +66,22 @@ class Map:
 def derive_map(*, out: str | Path | None = None, _watcher: Watcher | None = None) -> Map:
     """For each model and assumption: verify the simulator that `auto` picks, or run the attack."""
     check_out(out, False)
-    began, entries, done = time.monotonic(), list[Entry](), dict[tuple[str, str], Finding]()
+    began, entries, done = time.monotonic(), list[MapEntry](), dict[tuple[str, str], Finding]()
     places = list(product(MODELS, ASSUMPTIONS))
     for model, assumption in places:
         (_watcher or Watcher()).progress(len(entries), len(places), f"{model}, {assumption}")
         try:
-            name = choose(MODELS[model], SimulatorSection(**ASSUMPTIONS[assumption]), 3)
-        except Refusal:
-            entries.append(_impossible(model, assumption))
+            kind = choose(MODELS[model], SimulatorSection(**ASSUMPTIONS[assumption].keys), 3)
+        except Refusal as refusal:
+            entries.append(_impossible(model, assumption, refusal.impossibility))
             continue
+        name = str(kind.label)
         if (model, name) not in done:
-            limit = COUNTER_CONFIGURATIONS if name == "counter" else MAX_CONFIGURATIONS
+            limit = MAX_CONFIGURATIONS if kind.has_finite_memory else UNBOUNDED_CONFIGURATIONS
             done[model, name] = verify(
-                _scenario(model, name, assumption), max_configurations=limit, max_seconds=3600
+                _scenario(model, "auto", assumption), max_configurations=limit, max_seconds=3600
             )
-        entries.append(_possible(model, assumption, name, done[model, name]))
+        entries.append(_possible(model, assumption, kind, done[model, name]))
     result = Map(entries, time.monotonic() - began)
     if out is not None:
         make_folder(Path(out))
@@ -93,23 +90,28 @@ def derive_map(*, out: str | Path | None = None, _watcher: Watcher | None = None
 
 
 def _scenario(model: str, name: str, assumption: str) -> Scenario:
-    simulator = {**ASSUMPTIONS[assumption], "name": name}
+    simulator = {**ASSUMPTIONS[assumption].keys, "name": name}
     return Scenario(model=model, protocol="pairing", population=POPULATION, simulator=simulator)
 
 
-def _possible(model: str, assumption: str, name: str, finding: Finding) -> Entry:
+def _possible(
+    model: str, assumption: str, kind: type[Simulator[Any]], finding: Finding
+) -> MapEntry:
+    name = str(kind.label)
     if finding.verdict == OK:
         status, text = "verified", f"verified ({finding.configurations:,} configurations)"
-    elif finding.verdict == INCONCLUSIVE and name == "counter":
+    elif finding.verdict == INCONCLUSIVE and not kind.has_finite_memory:
         status, text = "searched", "no fault up to the bound"
     else:
         status, text = "unexpected", f"UNEXPECTED: {finding.verdict}"
-    return Entry(model, assumption, status, name, f"`{name}`: {text}")
+    return MapEntry(model, assumption, status, name, f"`{name}`: {text}")
 
 
-def _impossible(model: str, assumption: str) -> Entry:
-    name, attacked = _CANDIDATES[assumption], model if model in THEOREMS else "T3"
-    finding, theorem = attack(_scenario(attacked, name, assumption)), THEOREMS[attacked]
+def _impossible(model: str, assumption: str, row: Impossibility | None) -> MapEntry:
+    if row is None:
+        return MapEntry(model, assumption, "unknown", "", "unknown: no theorem covers it")
+    name, attacked, theorem = ASSUMPTIONS[assumption].candidate, row.proved_in, row.theorem
+    finding = attack(_scenario(attacked, name, assumption))
     if finding.run is None:
         status, text = "unexpected", f"UNEXPECTED: the attack on `{name}` failed"
     elif attacked == model:
@@ -117,4 +119,4 @@ def _impossible(model: str, assumption: str) -> Entry:
         status, text = "attacked", f"impossible: Theorem {theorem} breaks `{name}` ({size})"
     else:
         status, text = "follows", f"impossible: follows from Theorem {theorem} in {attacked}"
-    return Entry(model, assumption, status, name, text)
+    return MapEntry(model, assumption, status, name, text)

@@ -41,7 +41,7 @@ class Trial:
     def play(
         self, draw: Callable[[int], Block], length: int, stalls: bool | None
     ) -> Failure | None:
-        """With `stalls` None, the expensive look for a stall is kept for a run that ends quietly."""
+        """With `stalls` None, only a run that ends quietly gets the expensive look for a stall."""
         stretches: list[Stretch] = []
         engine = InlineEngine(self.plan.system)
         execution = Execution(self.plan, engine, draw)

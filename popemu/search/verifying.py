@@ -5,6 +5,7 @@ from pathlib import Path
 
 from popemu.agents.errors import InputError
 from popemu.agents.events import State
+from popemu.agents.simulators import bundled_simulators
 from popemu.auditing.conditions import consensus_like, first_failure
 from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
 from popemu.results.result import Result
@@ -49,10 +50,15 @@ def verify(
             f"population has {plan.system.n:,} agents, and verify takes at most {MAX_AGENTS}; "
             "set size = 3 or 4, or use `popemu hunt`"
         )
-    if plan.simulator_name == "counter" and _watcher and _watcher.on_remark:
+    if not plan.system.simulator.has_finite_memory and _watcher and _watcher.on_remark:
+        finite = [
+            name
+            for name, kind in bundled_simulators().items()
+            if kind.has_finite_memory and plan.system.model.name in (kind.sound_in or ())
+        ]
         _watcher.on_remark(
-            "counter's leader counts forever, so this search can find a fault but never finish; "
-            "locks, arrays and ids are finite"
+            f"{plan.simulator_name} has unbounded memory, so this search can find a fault but "
+            f"never finish; finite in this model: {', '.join(finite) or 'none'}"
         )
     search = Verification(plan, max_configurations, began + max_seconds, symmetry, _watcher)
     finding = search.run()
@@ -137,7 +143,7 @@ class Verification:
             f"all {known:,} configurations pass the audit, and progress is possible from each",
             f"this covers {covered}, and says nothing of other sizes",
         ]
-        if self._plan.protocol.needs_coins and not self._plan.system.simulator.is_bundled:
+        if self._plan.protocol.needs_coins and not self._plan.system.simulator.coins_only_draw:
             notes.append("coins were tried only at the values that tell a rule's outcomes apart")
         return Finding("verify", OK, notes, configurations=known)
 
@@ -152,7 +158,6 @@ class Verification:
         return self._check_bottoms() if found is None else found
 
     def _start(self, every_witness: bool) -> None:
-        self._plan.initial_names  # noqa: B018  # A simulator that cannot start says so here.
         self._space = Space(self._plan, every_witness=every_witness)
         self._exploration = Exploration(self._space, self._budgets, self._symmetry)
         self._unsettled.clear()

@@ -57,12 +57,12 @@ class Space:
         self._marks = (Mark.CLEAN, *(plan.system.model.omissions if omissions else ()))
         self._every_witness = every_witness
         self._numbers: dict[tuple[Any, ...], int] = {}
-        self.seen = set(plan.system.states)
+        self.seen = set(plan.system.counts)
         self._coins, self._entries = [0], 0
         self.has_missed_coins = False
-        if not plan.system.simulator.is_bundled and self._protocol.needs_coins:
+        if not plan.system.simulator.coins_only_draw and self._protocol.needs_coins:
             # It may keep a coin for a rule that it has yet to meet.
-            self._protocol.closure(plan.system.states, _FORESEEN_STATES)
+            self._protocol.closure(plan.system.counts, _FORESEEN_STATES)
             self._notice_coins()
         self._expected: dict[frozenset[tuple[State, int]], bool] = {}
 
@@ -79,7 +79,7 @@ class Space:
     def cell(self, local: Any, is_leader: bool, debts: tuple[Half | None, ...]) -> int:
         simulator = self._system.simulator
         # A user's states are told apart as the wire would: `1` is not `True`.
-        key = local if simulator.is_bundled else simulator.pack(local), is_leader, debts
+        key = local if simulator.keeps_its_contract else simulator.pack(local), is_leader, debts
         number = self._numbers.get(key)
         if number is None:
             number = self._numbers[key] = len(self.cells)
@@ -186,7 +186,7 @@ class Space:
         try:
             steps = self._system.meet(starter, reactor, mark, coin)
             # The answer is remembered, so it had better be the only one.
-            is_pure = self._system.simulator.is_bundled or all(
+            is_pure = self._system.simulator.keeps_its_contract or all(
                 steps == self._system.meet(starter, reactor, mark, coin) for _ in range(2)
             )
         except Exception as error:
@@ -205,7 +205,8 @@ class Space:
         for outcomes in islice(reversed(known.values()), len(known) - self._entries):
             if new := [o.bound for o in outcomes if o.bound not in (COINS, *self._coins)]:
                 self._coins += new
-                self.has_missed_coins |= bool(self.moves) and not self._system.simulator.is_bundled
+                if self.moves and not self._system.simulator.coins_only_draw:
+                    self.has_missed_coins = True
         self._entries = len(known)
 
     def _is_faulty(self, old: Cell, new: Cell, half: Half | None) -> bool:

@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 from popemu.agents.errors import RuleError
 from popemu.agents.events import State
-from popemu.agents.handshake import Handshake
 from popemu.agents.outcomes import show
 from popemu.agents.protocol import Protocol
 from popemu.auditing.auditor import Auditor
@@ -52,7 +51,7 @@ def judge_progress(auditor: Auditor) -> None:
         schedule, engine = plan.schedule(), InlineEngine(plan.system)
         while schedule.now < end:
             engine.play(schedule.draw(min(engine.max_block, end - schedule.now)))
-        space = Space(plan, omissions=False, every_witness=not plan.system.simulator.is_bundled)
+        space = Space(plan, omissions=False, every_witness=not plan.meets_its_partner)
         start = space.configuration(engine.local_states(), auditor.matcher.witness.debts)
         progress = look_ahead(space, start)
     if progress.stall is not None:
@@ -122,7 +121,7 @@ class _Goals:
         self._space = space
         self._unnamed = {a for a, cell in enumerate(agents) if cell.name is None}
         # A simulator that names nobody, here or anywhere seen, does without names.
-        is_naming = isinstance(space.plan.system.simulator, Handshake)
+        is_naming = space.plan.system.simulator.names_agents
         if not is_naming and all(cell.name is None for cell in space.cells):
             self._unnamed = set()
         self._owing = {a for a, cell in enumerate(agents) if all(cell.debts)}

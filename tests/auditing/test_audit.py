@@ -89,7 +89,7 @@ def has_witness(result):
     """By brute force, sharing nothing with the audit: is there a two-way execution that takes each
     agent through its states, and at most one step further?"""
     plan = result.plan
-    paths = [[state] for state in plan.system.states]
+    paths = [[state] for state in plan.system.states()]
     for commit in InlineEngine(plan.system).play(plan.schedule().draw(result.encounters)):
         if commit.state != paths[commit.agent][-1]:
             paths[commit.agent].append(commit.state)

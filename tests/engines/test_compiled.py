@@ -11,7 +11,7 @@ from support import events, inline, limit, random_scenario, scenario, settings, 
 
 import popemu
 from popemu.engines.compiled.conditions import assemble, holds
-from popemu.engines.compiled.engine import KERNELS
+from popemu.engines.compiled.kernels.table import KERNELS
 from popemu.network.models import MODELS
 from popemu.runs.folder.trace import Trace
 from popemu.scenarios.expressions import parse_condition
@@ -25,7 +25,7 @@ def same(described, **options):
     return found
 
 
-@pytest.mark.parametrize("simulator", KERNELS)
+@pytest.mark.parametrize("simulator", [kind.label for kind in KERNELS])
 def test_the_whole_map_sound_or_not(simulator):
     results = [
         same(random_scenario(seed, model, simulator, 4000)) for model in MODELS for seed in range(4)

@@ -10,6 +10,7 @@ from popemu.agents.outcomes import Outcome
 from popemu.agents.protocol import Protocol
 from popemu.engines.compiled.compiling import jit_inline
 from popemu.network.models import Delivery
+from popemu.network.system import System
 
 MAX_STATES = 1_024
 NONE = -1
@@ -97,3 +98,23 @@ def tabulate(protocol: Protocol, initial: list[State]) -> tuple[list[State], Del
     table = np.array(rows, dtype=np.int64)
     square = np.array(first, dtype=np.uint32).reshape(len(number), len(number))
     return states, Delta(square, table[:, :2].astype(np.uint32), table[:, 2].copy())
+
+
+class Rows(NamedTuple):
+    """The fields of `AgentArrays` that a simulator sets up, as its `initial` would."""
+
+    agents: Any
+    waited: Any
+    naming: Any
+    offers: Any
+
+
+def blank_rows(system: System, layout: Any, width: int = 0) -> Rows:
+    """All zeros: a record of this `layout` and `width` naming variables for each agent."""
+    simulator = system.simulator
+    return Rows(
+        np.zeros(system.n, dtype=layout),
+        np.zeros(system.n if simulator.uses_patience else 0, dtype=np.int64),
+        np.zeros((system.n, width), dtype=np.int64),
+        np.zeros((3, max(width, 1)), dtype=np.int64),
+    )

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -24,8 +25,15 @@ def jit_cold(function: Function) -> Function:
     return register_jitable(**_OPTIONS)(function)
 
 
-def kernel(function: Function) -> Function:
-    """A function that Python calls. It is cached on disk, unless nowhere is writable."""
+def compile_kernel(function: Function, *variant: str) -> Function:
+    """A function that Python calls. It is cached on disk, unless nowhere is writable.
+
+    `variant` tells apart the closures that are made from one function.
+    """
+    # Numba names a cache after its function, and watches only that function's own file. So the
+    # name must also stand for the files of all that is compiled into it.
+    words = (word.rpartition(".")[2] for word in variant)
+    function.__qualname__ = "_".join([function.__name__, *words, _fingerprint()])
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:
@@ -47,11 +55,7 @@ def _type_unlikely(context: Any, condition: Any) -> Any:
 unlikely: Any = intrinsic(_type_unlikely)
 
 
-def fingerprint(file: str) -> int:
-    """Of the code in this folder and in that of `file`, for a kernel to keep in its closure.
-
-    Numba's cache watches a kernel's closure and its own file, but not the files of its parts.
-    """
-    folders = sorted({Path(__file__).parent, Path(file).parent})
-    paths = [path for folder in folders for path in sorted(folder.rglob("*.py"))]
-    return zlib.crc32(b"".join(path.read_bytes() for path in paths))
+@cache
+def _fingerprint() -> str:
+    paths = sorted(Path(__file__).parent.rglob("*.py"))
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in paths)):08x}"

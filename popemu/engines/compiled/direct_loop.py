@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from popemu.engines.compiled.agent_arrays import MAX_STATES, AgentArrays, Delta, u64
-from popemu.engines.compiled.compiling import fingerprint, jit_inline, kernel
+from popemu.engines.compiled.compiling import compile_kernel, jit_inline
 from popemu.engines.compiled.fast_audit import FastAudit, accepts_both, may_have_ended
 from popemu.engines.compiled.loop import MAY_HAVE_ENDED, PLAYED, REJECTED, Done, Task, take_sample
 from popemu.engines.compiled.schedule import ScheduleRng, Words, next_word, uniform_pair
@@ -79,8 +79,6 @@ def _undo(agents: Any, row: Any) -> None:
 
 @cache
 def direct_loop() -> Callable[..., Done]:
-    version = fingerprint(__file__)
-
     def loop(
         task: Task,
         arrays: AgentArrays,
@@ -91,7 +89,7 @@ def direct_loop() -> Callable[..., Done]:
     ) -> Done:
         words, status, due = rng.pairs, PLAYED, task.due
         wanted = max(task.starters_left, task.reactors_left)
-        done = sampled = 0 * version
+        done = sampled = 0
         while status == PLAYED and done < task.encounters:
             count = min(due, task.encounters, wanted, done + BATCH) - done
             words, changes = _play(arrays.agents, words, count, batch)
@@ -111,4 +109,4 @@ def direct_loop() -> Callable[..., Done]:
                 sampled, due = sampled + 1, due + task.stride
         return Done(status, done, 0, 0, done, done, done, sampled)
 
-    return kernel(loop)
+    return compile_kernel(loop)

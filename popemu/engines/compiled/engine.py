@@ -11,24 +11,11 @@ from popemu.agents.errors import InputError, RuleError
 from popemu.agents.events import Half, Role
 from popemu.agents.simulator import Name
 from popemu.engines.compiled.agent_arrays import NONE, AgentArrays, StepReport, tabulate
-from popemu.engines.compiled.compiling import fingerprint, kernel
-from popemu.engines.compiled.kernels import arrays as readings
-from popemu.engines.compiled.kernels import counter, direct, handshake, locks, token
+from popemu.engines.compiled.compiling import compile_kernel
+from popemu.engines.compiled.kernels.table import KERNELS, Kernel
 from popemu.network.block import Block, Commit
 from popemu.network.engine import AgentFailure, Engine
 from popemu.network.system import System
-
-Meet = Callable[[AgentArrays, int, int, int, int, int], tuple[StepReport, StepReport]]
-# False only if the encounter would do nothing, whatever is delivered. It is a shortcut.
-MayAct = Callable[[AgentArrays, int, int, int], bool]
-KERNELS: dict[str | None, tuple[Meet, MayAct]] = {
-    "direct": (direct.meet, direct.may_act),
-    "token": (token.meet, token.may_act),
-    "ids": (handshake.meet, handshake.may_act),
-    "counter": (counter.meet, handshake.may_act),
-    "locks": (locks.meet, handshake.may_act),
-    "arrays": (readings.meet, handshake.may_act),
-}
 
 
 class KernelEngine(Engine):
@@ -36,23 +23,24 @@ class KernelEngine(Engine):
 
     def __init__(self, system: System) -> None:
         simulator = self._simulator = system.simulator
-        if not simulator.is_bundled or simulator.label not in KERNELS:
+        if type(simulator) not in KERNELS:
             raise InputError(
                 f"simulator.name = {simulator.title!r} has no kernel, so the compiled engine "
                 "cannot run it; use --engine inline"
             )
-        self.meet, self.may_act = KERNELS[simulator.label]
-        self.states, delta = tabulate(simulator.protocol, list(dict.fromkeys(system.states)))
+        self.kernel = KERNELS[type(simulator)]
+        self.states, delta = tabulate(simulator.protocol, list(system.counts))
         self.number = {state: index for index, state in enumerate(self.states)}
-        self.arrays = AgentArrays(*_initial_rows(system), delta, simulator.patience)
-        self.arrays.agents["q"] = np.fromiter(map(self.number.get, system.states), np.int32)
+        self.arrays = AgentArrays(*self.kernel.start(system), delta, simulator.patience)
+        numbers, counts = zip(*((self.number[q], k) for q, k in system.population), strict=True)
+        self.arrays.agents["q"] = np.repeat(numbers, counts)
         # The starter's and the reactor's delivery for each mark, four bits a mark.
         cells = (cell or (0, 0) for cell in system.model.cells)
         self.cells = sum((a | b << 2) << 4 * mark for mark, (a, b) in enumerate(cells))
 
     def play(self, block: Block) -> list[Commit]:
         rows = np.empty((2 * len(block), 3 + len(StepReport._fields)), dtype=np.int64)
-        count = _collector(self.meet)(self.arrays, self.cells, *columns(block), rows)
+        count = _collector(self.kernel)(self.arrays, self.cells, *columns(block), rows)
         commits: list[Commit] = []
         states, names = self.states, self.names()
         for row, agent, partner, role, before, after, used, draw, name in rows[:count].tolist():
@@ -69,16 +57,12 @@ class KernelEngine(Engine):
     def names(self) -> Any:
         """Each agent's name as a number, or NONE."""
         agents = self.arrays.agents
-        return (
-            agents["name"]
-            if agents.dtype == handshake.AGENT
-            else np.broadcast_to(NONE, len(agents))
-        )
+        has_names = self._simulator.names_agents
+        return agents["name"] if has_names else np.broadcast_to(NONE, len(agents))
 
     def name(self, number: int) -> Name | None:
-        if number == NONE:
-            return None
-        return tuple(self.arrays.naming[number].tolist()) if self.meet is readings.meet else number
+        """The name that a number stands for."""
+        return None if number == NONE else self.kernel.name(self.arrays, number)
 
     def _why(self, role: int, mine: int, partner: int) -> str:
         pair = (partner, mine) if role else (mine, partner)
@@ -95,35 +79,9 @@ def columns(block: Block) -> tuple[Any, ...]:
     return tuple(map(np.ascontiguousarray, (block.starters, block.reactors, block.marks, coins)))
 
 
-def _initial_rows(system: System) -> tuple[Any, Any, Any, Any]:
-    """Each simulator's `initial`, but for the simulated states."""
-    label, n, leader = system.simulator.label, system.n, system.leader or 0
-    size = (system.simulator.omission_bound or 0) + 1
-    layout = {"direct": direct.BARE, "token": token.CARRIER}.get(label or "", handshake.AGENT)
-    agents: Any = np.zeros(n, dtype=layout)
-    width = {"counter": 1, "locks": size, "arrays": size}.get(label or "", 0)
-    naming, offers = np.zeros((n, width), dtype=np.int64), np.zeros((3, size), dtype=np.int64)
-    if label == "token":
-        agents["token"], agents["role"][leader] = NONE, token.LEADER
-    elif label != "direct":
-        agents["peer"], agents["name"] = NONE, np.arange(n) if label == "ids" else NONE
-    if label == "counter":
-        agents["name"][leader], naming[leader] = counter.LEADER, 1
-    elif label == "locks":
-        agents["name"][leader] = locks.LEADER
-        offers[locks.NEXT_ID], offers[locks.WAITING] = np.arange(1, size + 1), NONE
-    elif label == "arrays":
-        agents["name"][leader], offers[readings.LEADER], offers[readings.NEXT_ID] = (
-            leader,
-            leader,
-            1,
-        )
-    return agents, np.zeros(n * (layout == handshake.AGENT), dtype=np.int64), naming, offers
-
-
 @cache
-def _collector(meet: Meet) -> Callable[..., int]:
-    version = fingerprint(__file__)
+def _collector(kernel: Kernel) -> Callable[..., int]:
+    meet = kernel.meet
 
     def collect(
         arrays: AgentArrays,
@@ -134,7 +92,7 @@ def _collector(meet: Meet) -> Callable[..., int]:
         coins: Any,
         rows: Any,
     ) -> int:
-        count = 0 * version
+        count = 0
         for index in range(len(starters)):
             pair, cell = (starters[index], reactors[index]), cells >> (4 * marks[index])
             coin = coins[index] if len(coins) else 0
@@ -148,4 +106,4 @@ def _collector(meet: Meet) -> Callable[..., int]:
                     count += 1
         return count
 
-    return kernel(collect)
+    return compile_kernel(collect, meet.__module__)

@@ -22,7 +22,7 @@ from popemu.engines.execution import Execution, Stretch
 from popemu.engines.interrupts import uninterrupted
 from popemu.network.block import Block
 from popemu.network.engine import Logs
-from popemu.network.models import Mark
+from popemu.network.models import READ, Mark
 from popemu.scenarios.plan import Plan
 
 # Seconds in one call of the kernel, which is how long Ctrl-C and the progress bar may wait.
@@ -47,7 +47,9 @@ class CompiledExecution(Execution):
         self._fast_audit: FastAudit | None = None
         # Each call copies every agent's row, so it must play enough encounters to repay that.
         self._size = self._least = max(_LEAST, plan.system.n // 2)
-        is_bare = (plan.system.model.name, plan.simulator_name) == ("TW", "direct")
+        model = plan.system.model
+        is_perfect = model.clean == (READ, READ) and not model.omissions
+        is_bare = is_perfect and plan.system.simulator.is_unprotected
         self._batch = batch_for(self.engine.arrays.delta) if is_bare else None
         self._samples = np.empty((MAX_SAMPLES + 1, 5 + len(self.engine.states)), dtype=np.int64)
 
@@ -133,7 +135,7 @@ class CompiledExecution(Execution):
         if block is None and self._batch is not None:
             return direct_loop()(task, arrays, audit, rng, self._batch, self._samples)
         encounters = columns(_NO_BLOCK if block is None else block)
-        loop = loop_for(self.engine.meet, self.engine.may_act, block is None)
+        loop = loop_for(self.engine.kernel, block is None)
         return loop(task, arrays, audit, rng, encounters, self._samples)
 
     def _account(self, audit: FastAudit, done: Done, block: Block | None) -> None:

@@ -5,9 +5,9 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from popemu.engines.compiled.agent_arrays import NONE, AgentArrays, Delta, StepReport, u64
-from popemu.engines.compiled.compiling import fingerprint, jit_inline, kernel, unlikely
-from popemu.engines.compiled.engine import MayAct, Meet
+from popemu.engines.compiled.compiling import compile_kernel, jit_inline, unlikely
 from popemu.engines.compiled.fast_audit import FastAudit, accepts, accepts_name, may_have_ended
+from popemu.engines.compiled.kernels.table import Kernel
 from popemu.engines.compiled.schedule import ScheduleRng, chosen_mark, next_word, uniform_pair
 from popemu.network.models import Mark
 
@@ -61,9 +61,9 @@ def take_sample(
 
 
 @cache
-def loop_for(meet: Meet, may_act: MayAct, draws: bool) -> Callable[..., Done]:
+def loop_for(kernel: Kernel, draws: bool) -> Callable[..., Done]:
     """With `draws`, the encounters come from `rng`; without, from the block's columns."""
-    version = fingerprint(__file__)
+    meet, may_act = kernel.meet, kernel.may_act
 
     def loop(
         task: Task,
@@ -74,7 +74,7 @@ def loop_for(meet: Meet, may_act: MayAct, draws: bool) -> Callable[..., Done]:
         samples: Any,
     ) -> Done:
         pair_words, omission_words, coin_words = rng.pairs, rng.omissions, rng.coins
-        done = omissions = at_leader = useful = halves = reactor_halves = sampled = 0 * version
+        done = omissions = at_leader = useful = halves = reactor_halves = sampled = 0
         status, due, n = PLAYED, task.due, len(arrays.agents)
         while status == PLAYED and done < task.encounters:
             end = min(due, task.encounters)
@@ -137,4 +137,4 @@ def loop_for(meet: Meet, may_act: MayAct, draws: bool) -> Callable[..., Done]:
             status, done, omissions, at_leader, useful, starter_halves, reactor_halves, sampled
         )
 
-    return kernel(loop)
+    return compile_kernel(loop, meet.__module__, "drawn" if draws else "given")

@@ -87,7 +87,7 @@ def _is_toml(section: dict[str, Any]) -> bool:
 def _as_rules(plan: Plan) -> dict[str, Any] | None:
     protocol = plan.protocol
     listed = () if protocol.is_code else protocol.states
-    states = protocol.closure([*dict.fromkeys(plan.system.states), *listed], _MAX_STATES_AS_RULES)
+    states = protocol.closure([*plan.system.counts, *listed], _MAX_STATES_AS_RULES)
     if states is None or len(set(map(text_of, states))) < len(states):
         return None
     section: dict[str, Any] = {"rules": write_rules(protocol.known)}

@@ -6,7 +6,7 @@ entries of δ that were used. Each stretch has the running tally, and its commit
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from itertools import groupby, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -37,10 +37,11 @@ class TraceWriter:
         plan = self._plan
         header = {"version": VERSION, "scenario": scenario_hash, "engine": engine}
         if plan.scenario.protocol.python is not None:
-            header["states"] = [(q, len(list(run))) for q, run in groupby(plan.system.states)]
+            header["states"] = plan.system.population
             header["has_output"] = plan.protocol.has_output
         if not plan.system.simulator.is_bundled:
             header["names"] = plan.initial_names
+            header["meets_its_partner"] = plan.meets_its_partner
         self._append("header", header)
 
     def add(self, stretch: Stretch, tally: Tally) -> None:
@@ -102,7 +103,12 @@ class Trace:
         outputs = self._outputs if self._header.get("has_output") else None
         protocol = Protocol.from_table(self._table, outputs, partial=True)
         names = self._header.get("names")
-        return Recorded(protocol, self._states, None if names is None else list(names))
+        return Recorded(
+            protocol,
+            self._population,
+            None if names is None else list(names),
+            bool(self._header.get("meets_its_partner")),
+        )
 
     def commits(self) -> Iterator[Commit]:
         for record in islice(self._stretches(), self.kept):
@@ -146,4 +152,4 @@ class Trace:
         check_version(self.path, header["version"], VERSION)
         self._header = header
         self.scenario_hash, self.engine = header["scenario"], str(header["engine"])
-        self._states = [q for q, count in header.get("states", ()) for _ in range(count)]
+        self._population = [(q, int(count)) for q, count in header.get("states", ())]

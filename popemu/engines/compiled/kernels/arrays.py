@@ -9,16 +9,31 @@ from popemu.engines.compiled.agent_arrays import (
     NONE,
     READ,
     AgentArrays,
+    Rows,
     StepReport,
     naming,
     nothing,
     u64,
 )
 from popemu.engines.compiled.compiling import jit_cold, jit_inline
-from popemu.engines.compiled.kernels.handshake import shake
+from popemu.engines.compiled.kernels.handshake import shake, unnamed_rows
+from popemu.network.system import System
 
 # The leader's index, its `next_id`, and the highest last reading of any name.
 LEADER, NEXT_ID, HIGHEST = range(3)
+
+
+def start(system: System) -> Rows:
+    """Only the leader has a name, which is its own row of zeros, and it counts from 1."""
+    rows = unnamed_rows(system, (system.simulator.omission_bound or 0) + 1)
+    rows.agents["name"][system.leader] = rows.offers[LEADER] = system.leader
+    rows.offers[NEXT_ID] = 1
+    return rows
+
+
+def readings_of(arrays: AgentArrays, number: int) -> tuple[int, ...]:
+    """The readings that a name's number stands for."""
+    return tuple(arrays.naming[number].tolist())
 
 
 @jit_inline

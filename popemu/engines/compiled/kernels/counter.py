@@ -6,15 +6,24 @@ from popemu.engines.compiled.agent_arrays import (
     NOTHING,
     READ,
     AgentArrays,
+    Rows,
     StepReport,
     naming,
     nothing,
     u64,
 )
 from popemu.engines.compiled.compiling import jit_inline
-from popemu.engines.compiled.kernels.handshake import shake
+from popemu.engines.compiled.kernels.handshake import shake, unnamed_rows
+from popemu.network.system import System
 
 LEADER = 0
+
+
+def start(system: System) -> Rows:
+    """Only the leader has a name, and it counts from 1."""
+    rows = unnamed_rows(system, 1)
+    rows.agents["name"][system.leader], rows.naming[system.leader] = LEADER, 1
+    return rows
 
 
 @jit_inline

@@ -7,15 +7,23 @@ from popemu.engines.compiled.agent_arrays import (
     READ,
     STARTER,
     AgentArrays,
+    Rows,
     StepReport,
+    blank_rows,
     draw_for,
     half,
     nothing,
     u64,
 )
 from popemu.engines.compiled.compiling import jit_inline
+from popemu.network.system import System
 
 BARE = np.dtype([("q", np.uint32)])
+
+
+def start(system: System) -> Rows:
+    """An agent is its simulated state alone."""
+    return blank_rows(system, BARE)
 
 
 @jit_inline

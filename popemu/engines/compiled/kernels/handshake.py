@@ -10,13 +10,16 @@ from popemu.engines.compiled.agent_arrays import (
     READ,
     STARTER,
     AgentArrays,
+    Rows,
     StepReport,
+    blank_rows,
     draw_for,
     half,
     nothing,
     u64,
 )
 from popemu.engines.compiled.compiling import jit_inline, unlikely
+from popemu.network.system import System
 
 FREE, ASKING, COMMITTED = range(3)
 AGENT = np.dtype(
@@ -26,6 +29,20 @@ AGENT = np.dtype(
     ],
     align=True,
 )
+
+
+def unnamed_rows(system: System, width: int) -> Rows:
+    """Free agents with no names, and room for `width` naming variables each."""
+    rows = blank_rows(system, AGENT, width)
+    rows.agents["name"] = rows.agents["peer"] = NONE
+    return rows
+
+
+def start(system: System) -> Rows:
+    """Under `ids`, each agent's name is its index."""
+    rows = unnamed_rows(system, 0)
+    rows.agents["name"] = np.arange(system.n)
+    return rows
 
 
 @jit_inline

@@ -8,16 +8,27 @@ from popemu.engines.compiled.agent_arrays import (
     NOTHING,
     READ,
     AgentArrays,
+    Rows,
     StepReport,
     naming,
     nothing,
     u64,
 )
 from popemu.engines.compiled.compiling import jit_cold, jit_inline
-from popemu.engines.compiled.kernels.handshake import shake
+from popemu.engines.compiled.kernels.handshake import shake, unnamed_rows
+from popemu.network.system import System
 
 LEADER = 0
 NEXT_ID, LOCKED, WAITING = range(3)
+
+
+def start(system: System) -> Rows:
+    """Only the leader has a name, and it offers the names 1 to L + 1."""
+    size = (system.simulator.omission_bound or 0) + 1
+    rows = unnamed_rows(system, size)
+    rows.agents["name"][system.leader] = LEADER
+    rows.offers[NEXT_ID], rows.offers[WAITING] = range(1, size + 1), NONE
+    return rows
 
 
 @jit_inline

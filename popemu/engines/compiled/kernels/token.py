@@ -13,16 +13,26 @@ from popemu.engines.compiled.agent_arrays import (
     STARTER,
     AgentArrays,
     Delta,
+    Rows,
     StepReport,
+    blank_rows,
     draw_for,
     half,
     nothing,
     u64,
 )
 from popemu.engines.compiled.compiling import jit_inline, unlikely
+from popemu.network.system import System
 
 AVAILABLE, LEADER, MOVING, STARTING, PENDING = range(5)
 CARRIER = np.dtype([(field, np.int32) for field in ("q", "role", "token", "draw")])
+
+
+def start(system: System) -> Rows:
+    """Everyone is available but the leader, and nobody has the token."""
+    rows = blank_rows(system, CARRIER)
+    rows.agents["token"], rows.agents["role"][system.leader] = NONE, LEADER
+    return rows
 
 
 @jit_inline

@@ -1,10 +1,16 @@
-"""The audit: a reader of commits that shares no code with the simulators.
+"""The auditor, which reads the agents' commits and shares no code with the simulators.
 
-It also decides where a run ends, so that every engine ends it at the same encounter.
+A run is correct if a fault-free two-way execution, the witness, takes every agent through the same
+states. The auditor builds that witness as the commits come. It checks each half against δ, has
+the matcher fit it into the witness, and judges the scenario's conditions and its goal there.
+
+It also decides where a run ends, so that every engine ends it at the same encounter. Everything
+that changes the audit's state is a method here: other code reads its attributes, and sets none.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +18,9 @@ from popemu.agents.events import Half, State, text_of
 from popemu.agents.simulator import Name
 from popemu.auditing.conditions import first_failure
 from popemu.auditing.halves import counterpart, fault_in
-from popemu.auditing.history import History
+from popemu.auditing.history import History, Sample
 from popemu.auditing.matching import Matcher, Rematcher
-from popemu.auditing.rematching import Change, GaveUp
+from popemu.auditing.rematching import GaveUp
 from popemu.auditing.settling import Guard, Settling
 from popemu.auditing.tally import Tally
 from popemu.auditing.violation import (
@@ -24,14 +30,28 @@ from popemu.auditing.violation import (
     WRONG_TRANSITION,
     Violation,
 )
-from popemu.auditing.witness import Interaction
+from popemu.auditing.witness import Change, Interaction, Witness
 from popemu.network.block import Block, Commit
 from popemu.network.models import Mark
 from popemu.scenarios.expressions import Condition
 from popemu.scenarios.plan import Plan
 
 
+class Snapshot(NamedTuple):
+    """The agents as the audit knows them. The compiled engine's own audit goes on from one."""
+
+    states: list[State]
+    debts: dict[int, Half]
+    changes: int
+    seen: set[State]
+    # None if no name has been given since the auditor last knew.
+    names: list[Name | None] | None
+    named_at: int
+
+
 class Auditor:
+    """The audit of one run. `survives` says where δ may safely be asked: see `Engine.survives`."""
+
     def __init__(self, plan: Plan, survives: Guard) -> None:
         self.plan = plan
         self.states = list(plan.system.states())
@@ -48,18 +68,49 @@ class Auditor:
         self.violations: dict[str, Violation] = {}
         # Checks that were asked for and could not be decided.
         self.unsettled: list[str] = []
-        # Why the run ended: see `Result.ended`.
-        self.ended: str | None = None
+        self._ended: str | None = None
         self._goal, self._scripted = plan.goal, plan.scenario.scheduler.scripted
         self._max_simulated = plan.scenario.stop.max_simulated
         self._counterparts: dict[Half, Half] = {}
         # Whether a state has changed since the goal was last judged.
-        self.has_moved = True
+        self._has_moved = True
         for agent, name in enumerate(self.names):
             if name is not None:
                 self._take_name(0, agent, name)
         self.expect(plan.expectations.always, 0, ())
         self.judge(0)
+
+    @property
+    def ended(self) -> str | None:
+        """Why the run ended, as in `Result.ended`; None while it goes on."""
+        return self._ended
+
+    def end(self, reason: str) -> None:
+        """End the run for a reason that the commits cannot show, such as Ctrl-C."""
+        self._ended = reason
+
+    def leave_unsettled(self, *reasons: str) -> None:
+        """Note checks that could not be decided, which keeps the verdict from being "ok"."""
+        self.unsettled += reasons
+
+    def follow_witness(self, listener: Callable[[Interaction], None]) -> None:
+        """Call `listener` with each interaction of the witness, once nothing can undo it."""
+        self.matcher.on_final = listener
+
+    def add(self, stretch: Tally, samples: Iterable[Sample]) -> None:
+        """Count encounters that a kernel has audited. `stretch.mix` is the run's, not a part."""
+        for sample in samples:
+            self.history.fill(*sample)
+        self.tally.add(stretch)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Take over from a kernel's audit, which has found nothing wrong."""
+        self.states, self.seen, self._has_moved = snapshot.states, snapshot.seen, True
+        self.matcher.restart(Witness(snapshot.states, snapshot.debts), snapshot.changes)
+        if snapshot.names is not None:
+            self.names, self.named_at = snapshot.names, snapshot.named_at
+            self.owners = {name: a for a, name in enumerate(self.names) if name is not None}
+            self.named = len(self.owners)
 
     def read(self, block: Block, commits: Sequence[Commit]) -> Block:
         """Audit a block, and return as much of it as belongs to the run."""
@@ -72,7 +123,8 @@ class Auditor:
                 now = commit.encounter
                 if now > history.due:
                     self._sample(now - 1)
-                tally.useful += not marks[now - block.start - 1]
+                if marks[now - block.start - 1] == Mark.CLEAN:
+                    tally.useful += 1
             self._read_commit(commit)
         else:
             if now == block.start or not self.judge(now):
@@ -91,14 +143,14 @@ class Auditor:
         """Decide whether the run ends with this encounter. A script is played out regardless."""
         if self.ended is None and now >= self._scripted:
             if self.violations:
-                self.ended = "violation"
-            elif self.has_moved and self._goal != "limit":
-                self.has_moved, self.ended = False, self._rest()
+                self._ended = "violation"
+            elif self._has_moved and self._goal != "limit":
+                self._has_moved, self._ended = False, self._rest()
         if self.ended is None:
             if self._max_simulated is not None and self.tally.simulated >= self._max_simulated:
-                self.ended = "max_simulated"
+                self._ended = "max_simulated"
             elif now >= self.plan.max_encounters:
-                self.ended = "max_encounters"
+                self._ended = "max_encounters"
         return self.ended
 
     @property
@@ -117,7 +169,7 @@ class Auditor:
         self.violations.setdefault(kind, Violation(kind, encounter, agents, message))
 
     def expect(self, conditions: list[Condition], now: int, agents: tuple[int, ...]) -> None:
-        if failure := conditions and first_failure(conditions, self.matcher.witness.counts):
+        if conditions and (failure := first_failure(conditions, self.matcher.witness.counts)):
             self.report(EXPECTATION, now, agents, failure[1])
 
     def _rest(self) -> str | None:
@@ -162,7 +214,7 @@ class Auditor:
         return other
 
     def _change(self, now: int, agent: int, old: State, state: State) -> None:
-        self.states[agent], self.has_moved = state, True
+        self.states[agent], self._has_moved = state, True
         self.seen.add(state)
         self.tally.stir(now, agent, state)
         for label, allows in self.plan.expectations.moves.items():
@@ -174,7 +226,7 @@ class Auditor:
         try:
             violation = self.matcher.place(change)
         except GaveUp:
-            self.ended = "undecided"
+            self._ended = "undecided"
             return
         if violation is not None:
             self.violations.setdefault(violation.kind, violation)

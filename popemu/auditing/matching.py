@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 from popemu.agents.events import State, text_of
 from popemu.auditing.halves import describe_half
-from popemu.auditing.rematching import MAX_WINDOW, Change, GaveUp, rematch
+from popemu.auditing.rematching import MAX_WINDOW, GaveUp, rematch
 from popemu.auditing.violation import UNMATCHED, Violation
-from popemu.auditing.witness import Interaction, Witness
+from popemu.auditing.witness import Change, Interaction, Witness, placements
 
 
 class Matcher:
@@ -22,14 +22,13 @@ class Matcher:
     def place(self, change: Change) -> Violation | None:
         witness, agent = self.witness, change.agent
         debt = witness.debts.get(agent)
-        if debt == change.half:
-            witness.pay(agent)
+        for partner in placements(change, debt, witness.free):
+            if partner is None:
+                witness.pay(agent)
+            else:
+                self._interact(change, partner)
             return None
         if debt is None:
-            partner = witness.partner_for(agent, change.half.partner, change.physical)
-            if partner is not None:
-                self._interact(change, partner)
-                return None
             reason = f"no other agent is free in {text_of(change.half.partner)} to be that partner"
         else:
             reason = f"it still owes {describe_half(debt)}"
@@ -38,6 +37,10 @@ class Matcher:
 
     def force(self, agent: int, state: State) -> None:
         self.witness.force(agent, state)
+
+    def restart(self, witness: Witness, changes: int) -> None:
+        """Go on from a witness that was built elsewhere, in this many interactions."""
+        self.witness, self.changes = witness, changes
 
     def flush(self) -> None:
         """Make the witness so far final."""

@@ -5,22 +5,12 @@ open debts in pairs at that moment, and two such debtors can as well be each oth
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from popemu.agents.events import Half, State
+from popemu.auditing.witness import Change, placements
 
 MAX_WINDOW = 20_000
 MAX_TRIES = 200_000
-
-
-class Change(NamedTuple):
-    """A half that changed its agent's state, and the half that it asks of a partner."""
-
-    encounter: int
-    agent: int
-    physical: int
-    half: Half
-    other: Half
 
 
 class GaveUp(Exception):
@@ -69,12 +59,8 @@ class _Search:
     def _options(self, change: Change) -> Iterator[int | None]:
         if change.agent in self._debtors:
             return iter([None])  # It was given this debt only because this move pays it.
-        fitting = [
-            agent
-            for agent, state in enumerate(self._states)
-            if state == change.half.partner and agent != change.agent and agent not in self._debtors
-        ]
-        fitting.sort(key=lambda agent: agent != change.physical)
+        free = [None if a in self._debtors else q for a, q in enumerate(self._states)]
+        fitting = [a for a in placements(change, None, free) if a is not None]
         if change.other.after == change.other.before:
             return iter(fitting[:1])
         payers = [a for a in fitting if self._ahead.get(a, [])[-1:] == [change.other]]

@@ -35,6 +35,12 @@ class Tally:
     def simulated(self) -> int:
         return min(self.starter_halves, self.reactor_halves)
 
+    def add(self, stretch: "Tally") -> None:
+        """Count a further stretch of the run, whose `mix` already includes ours."""
+        for name in self.__slots__:
+            setattr(self, name, getattr(self, name) + getattr(stretch, name))
+        self.mix = stretch.mix
+
     def stir(self, encounter: int, agent: int, state: State) -> None:
         word = ((encounter * BY_ENCOUNTER + agent * BY_AGENT) & MASK) ^ state_hash(state)
         word = ((word ^ (word >> 32)) * SCRAMBLE) & MASK

@@ -6,7 +6,7 @@ witness accepts is an execution of the protocol.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from popemu.agents.events import Half, State
@@ -24,7 +24,44 @@ class Interaction(NamedTuple):
     reactor_after: State
 
 
+class Change(NamedTuple):
+    """A half that changed its agent's state, and the half that it asks of a partner."""
+
+    encounter: int
+    agent: int
+    # The agent that it met in this encounter.
+    physical: int
+    half: Half
+    other: Half
+
+
+def placements(
+    change: Change, debt: Half | None, free: Sequence[State | None]
+) -> Iterator[int | None]:
+    """The matching rule: each way to fit a change into a witness, the likeliest first.
+
+    An agent with a `debt` can only pay it, which is given as None. Any other needs a partner that
+    is `free` in the state that its half used: the agent that it met, or else any, in order.
+    """
+    if debt is not None:
+        if debt == change.half:
+            yield None
+        return
+    state, partner = change.half.partner, -1
+    if free[change.physical] == state:
+        yield change.physical
+    while True:
+        try:
+            partner = free.index(state, partner + 1)
+        except ValueError:
+            return
+        if partner not in (change.agent, change.physical):
+            yield partner
+
+
 class Witness:
+    """Where the witness has got to: each agent's state or debt, and the counts."""
+
     def __init__(self, states: Iterable[State], debts: Mapping[int, Half] | None = None) -> None:
         """`states` are the agents' own."""
         # The state in which each agent can serve as a partner; None while it has a debt.
@@ -38,17 +75,6 @@ class Witness:
 
     def pay(self, agent: int) -> None:
         self.free[agent] = self.debts.pop(agent).after
-
-    def partner_for(self, agent: int, state: State, physical: int) -> int | None:
-        """The physical partner if it fits, else the first agent that does."""
-        free = self.free
-        if free[physical] == state:
-            return physical
-        try:
-            found = free.index(state)
-            return found if found != agent else free.index(state, agent + 1)
-        except ValueError:
-            return None
 
     def interact(
         self, encounter: int, agent: int, half: Half, partner: int, other: Half

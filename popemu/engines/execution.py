@@ -63,7 +63,7 @@ class Execution:
         if len(block):
             self.audit_block(block)
         else:
-            self.auditor.ended = "schedule"
+            self.auditor.end("schedule")
 
     def audit_block(self, block: Block) -> None:
         failure = None

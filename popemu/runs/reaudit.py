@@ -1,6 +1,7 @@
 """What can be done with a run folder: audit it, replay it, resume it."""
 
 from collections import deque
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -120,18 +121,18 @@ def _adopt_ending(saved: SavedRun, execution: Execution) -> Auditor:
     auditor = execution.finish()
     now = auditor.tally.encounters
     if trace.ended in _UNFINISHED:
-        auditor.ended = trace.ended or "interrupted"
+        auditor.end(trace.ended or "interrupted")
         if trace.ended is None and saved.result is not None:
             auditor.report(MISMATCH, now, (), f"{TRACE} is cut short, though the run had ended")
     elif auditor.ended != trace.ended:
         auditor.report(MISMATCH, now, (), f"the run does not end as {TRACE} says ({trace.ended})")
-        auditor.ended = "violation"
+        auditor.end("violation")
     if saved.is_edited:
         auditor.report(MISMATCH, 0, (), f"{SCENARIO} was edited after the run")
     # Finding a stall takes the simulator, so this much is believed.
-    auditor.unsettled = trace.unsettled
+    auditor.leave_unsettled(*trace.unsettled)
     if trace.stall is not None:
-        auditor.violations[trace.stall.kind] = trace.stall
+        auditor.report(*astuple(trace.stall))
     return auditor
 
 

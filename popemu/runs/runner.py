@@ -134,7 +134,7 @@ def conduct(
                 raise stopper
             auditor = execution.finish()
             if stopper is not None:
-                auditor.ended = "failed" if isinstance(stopper, EmulationError) else "interrupted"
+                auditor.end("failed" if isinstance(stopper, EmulationError) else "interrupted")
             result = Result.of(auditor, engine, seconds, folder)
             if recorder is not None:
                 recorder.end(auditor, result)
@@ -159,6 +159,6 @@ def _play(execution: Execution, watcher: Watcher, until: int | None) -> None:
             note = f"{now:,} encounters, {execution.tally.simulated:,} simulated"
             watcher.progress(now, plan.max_encounters, note)
     if until is not None:
-        execution.finish().ended = "interrupted"
+        execution.finish().end("interrupted")
     elif plan.scenario.expect.progress:
         judge_progress(execution.finish())

@@ -76,7 +76,7 @@ def _labels(saved: SavedRun) -> dict[Any, str]:
 
 def _witness(saved: SavedRun) -> Iterator[Interaction]:
     execution, heard = saved.execution(), deque[Interaction]()
-    execution.auditor.matcher.on_final = heard.append
+    execution.auditor.follow_witness(heard.append)
     for _ in saved.follow(execution, saved.trace.checkpoints):
         while heard:
             yield heard.popleft()

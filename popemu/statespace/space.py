@@ -17,6 +17,7 @@ from popemu.agents.events import COINS, Half, State, text_of
 from popemu.agents.simulator import Name
 from popemu.auditing.conditions import first_failure
 from popemu.auditing.halves import counterpart, fault_in
+from popemu.auditing.witness import Change, placements
 from popemu.network.models import Mark
 from popemu.scenarios.plan import Plan
 
@@ -132,18 +133,17 @@ class Space:
     def _place(
         self, debts: Debts, states: list[State], agent: int, physical: int, half: Half
     ) -> Iterator[Debts]:
-        if debts[agent] is not None:
-            if debts[agent] == half:
-                yield [*debts[:agent], None, *debts[agent + 1 :]]
-            return
         other = counterpart(self._protocol, half)
         assert other is not None
-        for partner in (physical, *range(len(states))):
-            if partner != agent and debts[partner] is None and states[partner] == half.partner:
-                owes = other.after != other.before
-                yield [*debts[:partner], other, *debts[partner + 1 :]] if owes else debts
-                if not (owes and self._every_witness):
-                    return
+        free = [None if debt else q for q, debt in zip(states, debts, strict=True)]
+        for partner in placements(Change(0, agent, physical, half, other), debts[agent], free):
+            if partner is None:
+                yield [*debts[:agent], None, *debts[agent + 1 :]]
+                return
+            owes = other.after != other.before
+            yield [*debts[:partner], other, *debts[partner + 1 :]] if owes else debts
+            if not (owes and self._every_witness):
+                return
 
     def _holds(self, states: list[State], debts: Debts) -> bool:
         if not self.plan.expectations.always:

@@ -57,7 +57,7 @@ def judge_progress(auditor: Auditor) -> None:
     if progress.stall is not None:
         auditor.report(NO_PROGRESS, end, *progress.stall)
     elif not progress.is_certain:
-        auditor.unsettled.append(
+        auditor.leave_unsettled(
             "expect.progress is undecided: too many configurations can follow, or some are faulty"
         )
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from popemu.agents.errors import EmulationError, RuleError
 from popemu.agents.events import Half, Role, State, text_of
-from popemu.auditing.auditor import Auditor
+from popemu.auditing.auditor import Auditor, Snapshot
 from popemu.auditing.tally import state_hash
-from popemu.auditing.witness import Witness
 from popemu.engines.compiled import fast_audit
 from popemu.engines.compiled.agent_arrays import NONE
 from popemu.engines.compiled.conditions import assemble
@@ -33,7 +32,8 @@ def to_fast_audit(auditor: Auditor, engine: KernelEngine) -> FastAudit:
         lagging[pair[0]] += 1
     counts[[number[state] for state in witness.counts]] = list(witness.counts.values())
     # With no names to give, there is none to watch.
-    names = engine.names()[: None if 0 < auditor.named < plan.system.n else 0].copy()
+    is_naming = 0 < auditor.named < plan.system.n
+    names = engine.names()[: plan.system.n if is_naming else 0].copy()
     counters = np.zeros(1, dtype=fast_audit.COUNTERS)
     # No agent is in the last state, so the search for an active pair starts afresh.
     counters[0] = (
@@ -60,7 +60,6 @@ def to_auditor(audit: FastAudit, auditor: Auditor, engine: KernelEngine) -> None
     states, delta, counters = engine.states, engine.arrays.delta, audit.counters[0]
     if not np.array_equal(audit.ledger["q"], engine.arrays.agents["q"]):
         raise EmulationError("a kernel changed a state with no half; please report this")
-    auditor.states = [states[q] for q in audit.ledger["q"].tolist()]
     debts = {}
     for agent in np.flatnonzero(audit.ledger["debt"]).tolist():
         row, role = divmod(int(audit.ledger["debt"][agent]) - 1, 2)
@@ -68,14 +67,16 @@ def to_auditor(audit: FastAudit, auditor: Auditor, engine: KernelEngine) -> None
         pair, draw = divmod(index, len(delta.first)), row - int(delta.first.flat[index])
         after = states[delta.results[row, role]]
         debts[agent] = Half(Role(role), states[pair[role]], after, states[pair[1 - role]], draw)
-    auditor.matcher.witness = Witness(auditor.states, debts)
-    auditor.matcher.changes = int(counters["changes"])
-    auditor.seen = {states[q] for q in np.flatnonzero(audit.seen)}
-    if counters["named"] != auditor.named:
-        auditor.names = [engine.name(name) for name in audit.names.tolist()]
-        auditor.owners = {name: a for a, name in enumerate(auditor.names) if name is not None}
-    auditor.named, auditor.named_at = int(counters["named"]), int(counters["named_at"])
-    auditor.has_moved = True
+    has_new_names = counters["named"] != auditor.named
+    snapshot = Snapshot(
+        states=[states[q] for q in audit.ledger["q"].tolist()],
+        debts=debts,
+        changes=int(counters["changes"]),
+        seen={states[q] for q in np.flatnonzero(audit.seen)},
+        names=[engine.name(name) for name in audit.names.tolist()] if has_new_names else None,
+        named_at=int(counters["named_at"]),
+    )
+    auditor.restore(snapshot)
 
 
 def present(counts: Any, states: list[State]) -> dict[State, int]:

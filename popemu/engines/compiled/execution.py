@@ -10,7 +10,8 @@ import numpy as np
 
 from popemu.agents.errors import InputError
 from popemu.auditing.auditor import Auditor
-from popemu.auditing.history import MAX_SAMPLES
+from popemu.auditing.history import MAX_SAMPLES, Sample
+from popemu.auditing.tally import Tally
 from popemu.engines.compiled.agent_arrays import NONE
 from popemu.engines.compiled.audit_transfer import present, to_auditor, to_fast_audit
 from popemu.engines.compiled.direct_loop import batch_for, direct_loop
@@ -83,7 +84,7 @@ class CompiledExecution(Execution):
             while (now := self.tally.encounters) < block.end and self.auditor.ended is None:
                 self._play_in_kernel(block.end - now, block.after(now))
         else:
-            self.auditor.ended = "schedule"
+            self.auditor.end("schedule")
         if count == self._size:
             is_quick = time.monotonic() - began < _PACE
             self._size = 2 * count if is_quick else max(count // 2, 1024, self.plan.system.n // 2)
@@ -140,17 +141,24 @@ class CompiledExecution(Execution):
 
     def _account(self, audit: FastAudit, done: Done, block: Block | None) -> None:
         auditor, tally, states = self.auditor, self.tally, self.engine.states
+        samples = []
         for now, named, starters, reactors, *counts in self._samples[: done.samples].tolist():
             simulated = min(tally.starter_halves + starters, tally.reactor_halves + reactors)
-            auditor.history.fill(now, named, simulated, present(counts, states))
-        for name in ("omissions", "leader_omissions", "useful", "starter_halves", "reactor_halves"):
-            setattr(tally, name, getattr(tally, name) + getattr(done, name))
-        tally.encounters += done.encounters
-        tally.mix = int(audit.counters[0]["mix"])
+            samples.append(Sample(now, named, simulated, present(counts, states)))
+        marks = _NO_BLOCK.marks if block is None else block.marks[: done.encounters]
+        stretch = Tally(
+            encounters=done.encounters,
+            omissions=done.omissions,
+            leader_omissions=done.leader_omissions,
+            apart=int(np.count_nonzero(marks == Mark.APART)),
+            useful=done.useful,
+            starter_halves=done.starter_halves,
+            reactor_halves=done.reactor_halves,
+            mix=int(audit.counters[0]["mix"]),
+        )
+        auditor.add(stretch, samples)
         if block is None:
             self._schedule.skip(done.encounters, done.omissions, done.leader_omissions)
-        else:
-            tally.apart += int(np.count_nonzero(block.marks[: done.encounters] == Mark.APART))
         is_last = tally.encounters >= self.plan.max_encounters
         if is_last or (done.status == MAY_HAVE_ENDED and self._is_worth_judging(audit)):
             self.finish().judge(tally.encounters)

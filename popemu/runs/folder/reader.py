@@ -96,7 +96,7 @@ class SavedRun:
         except (Disagreement, RuleError, AgentFailure) as error:
             auditor = execution.finish()
             auditor.report(MISMATCH, auditor.tally.encounters, (), str(error))
-            auditor.ended = "violation"
+            auditor.end("violation")
 
 
 class _Redrawn:

@@ -14,6 +14,10 @@ class InputError(ValueError):
     """A scenario, file or argument cannot be used. The command exits with 2."""
 
 
+class NoRoom(InputError):
+    """This machine cannot hold so many agent processes."""
+
+
 class EmulationError(RuntimeError):
     """An agent's code raised, a peer never came, or the disk is full. The command exits with 4."""
 

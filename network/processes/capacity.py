@@ -5,12 +5,11 @@ import re
 import resource
 from pathlib import Path
 
-from popemu.agents.errors import InputError
+from popemu.agents.errors import NoRoom
 
 _MIB_EACH = 4
 _THREADS_EACH = 3
 _SPARE_FILES = 64
-_INSTEAD = "or use --engine inline"
 
 
 def reserve_files(n: int) -> None:
@@ -18,9 +17,9 @@ def reserve_files(n: int) -> None:
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     needed = n + _SPARE_FILES + len(os.listdir("/dev/fd"))
     if hard != resource.RLIM_INFINITY and needed > hard:
-        raise InputError(
+        raise NoRoom(
             f"{n:,} agent processes need {needed:,} open files, and the hard limit is {hard:,}; "
-            f"raise it (ulimit -Hn), {_INSTEAD}"
+            f"raise it (ulimit -Hn)"
         )
     # Twice over if possible: a restarted agent may connect before its old connection is closed.
     wanted = needed + n if hard == resource.RLIM_INFINITY else min(needed + n, hard)
@@ -31,18 +30,18 @@ def reserve_files(n: int) -> None:
 def check_room(n: int) -> None:
     free = available_memory()
     if free is not None and n * _MIB_EACH > free >> 20:
-        raise InputError(
+        raise NoRoom(
             f"{n:,} agent processes need about {n * _MIB_EACH:,} MiB of memory, and "
-            f"{free >> 20:,} MiB are free; use fewer agents, {_INSTEAD}"
+            f"{free >> 20:,} MiB are free; use fewer agents"
         )
     limits = [_number("/sys/fs/cgroup/pids.max"), _number("/proc/sys/kernel/pid_max")]
     if os.geteuid():
         limits.append(resource.getrlimit(resource.RLIMIT_NPROC)[0])
     limit = min((limit for limit in limits if limit is not None and limit > 0), default=None)
     if limit is not None and n * _THREADS_EACH > limit:
-        raise InputError(
+        raise NoRoom(
             f"{n:,} agent processes need {n * _THREADS_EACH:,} threads, and the limit is "
-            f"{limit:,}; raise it (ulimit -u), {_INSTEAD}"
+            f"{limit:,}; raise it (ulimit -u)"
         )
 
 

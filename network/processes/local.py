@@ -16,7 +16,6 @@ from popemu.agents.errors import EmulationError
 from popemu.network.engine import Logs
 from popemu.network.processes import forkserver
 from popemu.network.processes.agent_config import pack_simulator
-from popemu.network.processes.capacity import check_room, reserve_files
 from popemu.network.processes.host import Host
 from popemu.network.processes.router import Router
 from popemu.network.processes.supervisor import describe_exit
@@ -35,8 +34,6 @@ class LocalHost(Host):
     timeout, arrival, starts_agents = 10.0, 60.0, True
 
     def __init__(self, system: System) -> None:
-        check_room(system.n)
-        reserve_files(system.n)
         self._simulator = pack_simulator(system.simulator)
         self._n = system.n
         self._process: subprocess.Popen[bytes] | None = None

@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
-from popemu import __version__
 from popemu.cli import clusters, runs, searches, starting
+from popemu.version import __version__
 
 _EPILOG = (
     "Start with: popemu run pairing-i1\n\n"

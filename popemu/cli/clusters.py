@@ -1,7 +1,7 @@
 """Commands for a run whose agents are on other machines."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -17,10 +17,7 @@ from popemu.cli.options import (
     folder_for,
     read_scenario,
 )
-from popemu.cli.terminal import conclude, guarded, say
-
-if TYPE_CHECKING:
-    from popemu.runs.runner import Watcher
+from popemu.cli.terminal import conclude, guarded
 
 _LOOPBACK = "tcp://127.0.0.1:5555"
 _Keys = Annotated[
@@ -47,23 +44,17 @@ def scheduler(
 ) -> None:
     """Run a scenario on agents that connect over TCP."""
 
-    def work(watcher: "Watcher") -> Any:
-        loaded, watcher.on_log = read_scenario(scenario, settings, seed), say
+    def work() -> Any:
+        loaded = read_scenario(scenario, settings, seed)
         folder = folder_for(out, loaded.name)
         result = popemu.scheduler(
-            loaded,
-            bind=bind,
-            keys=key_folder,
-            out=folder,
-            wait=wait,
-            timeout=timeout,
-            _watcher=watcher,
+            loaded, bind=bind, keys=key_folder, out=folder, wait=wait, timeout=timeout
         )
         if report:
             popemu.report(folder)
         return result
 
-    conclude(work, as_json)
+    conclude(work, as_json, shows_log=True)
 
 
 def agent(

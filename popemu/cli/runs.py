@@ -3,7 +3,7 @@
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -20,25 +20,24 @@ from popemu.cli.options import (
     folder_for,
     read_scenario,
 )
-from popemu.cli.terminal import conclude, guarded, say
-
-if TYPE_CHECKING:
-    from popemu.runs.runner import Watcher
+from popemu.cli.terminal import conclude, guarded, reconfigure, say
+from popemu.engines.table import DEFAULT, ENGINES
 
 
 def _engine(help: str) -> Any:
-    names = ["processes", "inline", "compiled"]
-    return typer.Option("--engine", metavar="ENGINE", help=help, autocompletion=lambda: names)
+    return typer.Option(
+        "--engine", metavar="ENGINE", help=help, autocompletion=lambda: list(ENGINES)
+    )
 
 
-_AGAIN = _engine("processes, inline or compiled. [default: the one that it had]")
+_NAMES = ", ".join(ENGINES)
+_DESCRIBED = ", ".join(f"{kind.name} ({kind.help})" for kind in ENGINES.values())
+_AGAIN = _engine(f"One of {_NAMES}. [default: the one that it had]")
 
 
 def run(
     scenario: ScenarioName,
-    engine: Annotated[
-        str, _engine("processes (one for each agent), inline (in this one) or compiled (Numba).")
-    ] = "processes",
+    engine: Annotated[str, _engine(f"One of {_DESCRIBED}.")] = DEFAULT.name,
     seed: Seed = None,
     settings: Settings = None,
     out: Out = None,
@@ -53,12 +52,10 @@ def run(
     leave ([[faults]]). `popemu init` writes a scenario that shows them all.
     """
 
-    def work(watcher: "Watcher") -> Any:
+    def work() -> Any:
         loaded = read_scenario(scenario, settings, seed)
         folder = folder_for(out, loaded.name)
-        return popemu.run(
-            loaded, engine=engine, out=folder, report=report, timeout=timeout, _watcher=watcher
-        )
+        return popemu.run(loaded, engine=engine, out=folder, report=report, timeout=timeout)
 
     conclude(work, as_json)
 
@@ -74,7 +71,7 @@ def sweep(
         int | None, typer.Option(metavar="N", help="The seed from which the runs' seeds follow.")
     ] = None,
     engine: Annotated[
-        str, _engine("auto (compiled where it can and pays), inline, compiled or processes.")
+        str, _engine(f"auto (the fastest, where that pays), or one of {_NAMES}.")
     ] = "auto",
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Runs at a time. [default: one for each core]")
@@ -93,7 +90,7 @@ def sweep(
     --out, or use `popemu resume`.
     """
 
-    def work(watcher: "Watcher") -> Any:
+    def work() -> Any:
         from popemu.scenarios.overrides import parse_variations
 
         loaded = read_scenario(scenario, settings)
@@ -107,7 +104,6 @@ def sweep(
             cluster=cluster,
             out=folder_for(out, f"sweep-{loaded.name}"),
             report=report,
-            _watcher=watcher,
         )
 
     conclude(work, as_json)
@@ -117,7 +113,7 @@ def resume(
     run: RunFolder, engine: Annotated[str | None, _AGAIN] = None, as_json: Json = False
 ) -> None:
     """Carry on an interrupted run or sweep, in its own folder."""
-    conclude(lambda watcher: popemu.resume(run, engine=engine, _watcher=watcher), as_json)
+    conclude(lambda: popemu.resume(run, engine=engine), as_json)
 
 
 def report(
@@ -135,7 +131,7 @@ def report(
 
 def audit(run: RunFolder, as_json: Json = False) -> None:
     """Check a saved run from its files alone, executing none of its code."""
-    conclude(lambda watcher: popemu.audit(run, _watcher=watcher), as_json)
+    conclude(lambda: popemu.audit(run), as_json)
 
 
 def replay(
@@ -149,8 +145,8 @@ def replay(
     This executes any Python protocol or simulator in the folder.
     """
 
-    def work(watcher: "Watcher") -> Any:
-        result = popemu.replay(run, engine=engine, out=out, _watcher=watcher)
+    def work() -> Any:
+        result = popemu.replay(run, engine=engine, out=out)
         if all(violation.kind != "mismatch" for violation in result.violations):
             say("the replay matches the saved run")
         return result
@@ -173,5 +169,5 @@ def export(
     with guarded():
         from popemu.runs.tables import write_csv
 
-        getattr(sys.stdout, "reconfigure", dict)(encoding="utf-8")
+        reconfigure(sys.stdout, encoding="utf-8")
         write_csv(popemu.export(run, table), sys.stdout)

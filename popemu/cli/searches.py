@@ -1,7 +1,7 @@
 """Commands that look for the schedule that breaks something."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -17,9 +17,6 @@ from popemu.cli.options import (
     read_scenario,
 )
 from popemu.cli.terminal import conclude
-
-if TYPE_CHECKING:
-    from popemu.runs.runner import Watcher
 
 
 def verify(
@@ -45,7 +42,7 @@ def verify(
     adversary.leader_budget narrow the search. The verdict covers the size searched and no other.
     """
 
-    def work(watcher: "Watcher") -> Any:
+    def work() -> Any:
         loaded = read_scenario(scenario, settings)
         return popemu.verify(
             loaded,
@@ -54,7 +51,6 @@ def verify(
             symmetry=symmetry,
             out=folder_for(out, f"verify-{loaded.name}"),
             report=report,
-            _watcher=watcher,
         )
 
     conclude(work, as_json)
@@ -75,12 +71,10 @@ def hunt(
     Finding nothing is inconclusive, since a hunt only samples.
     """
 
-    def work(watcher: "Watcher") -> Any:
+    def work() -> Any:
         loaded = read_scenario(scenario, settings, seed)
         folder = folder_for(out, f"hunt-{loaded.name}")
-        return popemu.hunt(
-            loaded, seconds=seconds, runs=runs, out=folder, report=report, _watcher=watcher
-        )
+        return popemu.hunt(loaded, seconds=seconds, runs=runs, out=folder, report=report)
 
     conclude(work, as_json)
 
@@ -98,7 +92,7 @@ def attack(
     status is 1 if the attack worked, and 3 if it does not apply.
     """
 
-    def work(watcher: "Watcher") -> Any:
+    def work() -> Any:
         loaded = read_scenario(scenario, settings)
         return popemu.attack(loaded, out=folder_for(out, f"attack-{loaded.name}"), report=report)
 
@@ -110,4 +104,4 @@ def map_(
     as_json: Json = False,
 ) -> None:
     """Derive the paper's map of results again, by verify and attack."""
-    conclude(lambda watcher: popemu.derive_map(out=out, _watcher=watcher), as_json)
+    conclude(lambda: popemu.derive_map(out=out), as_json)

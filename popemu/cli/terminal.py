@@ -1,5 +1,6 @@
 """Standard output has the result and nothing else. Progress and complaints go to standard error."""
 
+import io
 import json
 import os
 import signal
@@ -14,7 +15,7 @@ import typer
 import popemu
 
 if TYPE_CHECKING:
-    from popemu.runs.runner import Watcher
+    from popemu.runs.watcher import Watcher
     from popemu.scenarios.plan import Plan
 
 _STATUS = {"ok": 0, "violated": 1, "inconclusive": 3}
@@ -22,17 +23,18 @@ _COLOUR = {"ok": "green", "violated": "red", "inconclusive": "yellow"}
 BAD_INPUT, FAILED, INTERRUPTED = 2, 4, 130
 
 
-def conclude(work: Callable[["Watcher"], Any], as_json: bool) -> NoReturn:
+def conclude(work: Callable[[], Any], as_json: bool, shows_log: bool = False) -> NoReturn:
     """Do some work that has a verdict, print it, and exit with its status."""
     # It stays so if a closed pipe ends the work before there is a verdict.
     status = FAILED
     with guarded(as_json):
-        from popemu.runs.runner import Interrupted
+        from popemu.runs.watcher import Interrupted, watched_by
 
         try:
             # A user's own prints must not break the one object on standard output.
-            with watching() as watcher, redirect_stdout(sys.stderr):
-                result = work(watcher)
+            with watching() as watcher, watched_by(watcher), redirect_stdout(sys.stderr):
+                watcher.on_log = say if shows_log else None
+                result = work()
             status = _STATUS[result.verdict]
         except Interrupted as interruption:
             result, status = interruption.result, INTERRUPTED
@@ -45,7 +47,7 @@ def guarded(as_json: bool = False) -> Iterator[None]:
     """Turn each way of failing into one message and its exit status."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+        reconfigure(stream, errors="backslashreplace")
     try:
         yield
         sys.stdout.flush()
@@ -70,7 +72,7 @@ def guarded(as_json: bool = False) -> Iterator[None]:
 
 @contextmanager
 def watching() -> Iterator["Watcher"]:
-    from popemu.runs.runner import Watcher
+    from popemu.runs.watcher import Watcher
 
     if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
         yield Watcher(_announce, None, say)
@@ -88,6 +90,12 @@ def watching() -> Iterator["Watcher"]:
             ),
             say,
         )
+
+
+def reconfigure(stream: TextIO, **settings: Any) -> None:
+    """A stream that stands in for a real one, as under a test, may have no settings."""
+    if isinstance(stream, io.TextIOWrapper):
+        stream.reconfigure(**settings)
 
 
 def say(text: str) -> None:

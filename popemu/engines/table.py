@@ -1,50 +1,163 @@
-"""The engines, by name."""
+"""The engines, as one table. Nothing else knows an engine by its name.
 
-from collections.abc import Sequence
+`--help` reads this file, so each engine's own code is imported only when it is used.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib.util import find_spec
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from popemu.agents.errors import InputError, missing_extra, suggest
-from popemu.engines.execution import Execution
-from popemu.network.engine import Engine
-from popemu.network.inline import InlineEngine
-from popemu.scenarios.plan import Plan
+from popemu.agents.errors import InputError, NoRoom, missing_extra, suggest
 
-ENGINES = ("processes", "inline", "compiled")
+if TYPE_CHECKING:
+    from popemu.engines.execution import Execution
+    from popemu.network.engine import Engine
+    from popemu.network.system import System
+    from popemu.scenarios.plan import Plan
 
-
-def check_engine(name: str) -> str:
-    engine = str(name).strip().lower()
-    if engine not in ENGINES:
-        raise InputError(f"engine = {name!r} is not an engine; {suggest(name, ENGINES)}")
-    if engine == "compiled" and find_spec("numba") is None:
-        raise missing_extra("the compiled engine", "Numba", "fast")
-    return engine
+# Compiling takes seconds, which only a longer run than this repays.
+_WORTH_COMPILING = 3_000_000
 
 
-def prepare(plan: Plan, engine: str, timeout: float | None = None) -> Execution:
-    """Raises `InputError` if this engine cannot run the plan. Nothing is started yet."""
-    if engine == "compiled":
-        from popemu.engines.compiled.execution import CompiledExecution
+class Options(NamedTuple):
+    """What a user may tell an engine. None of it changes the run's digest."""
 
-        return CompiledExecution(plan)
-    if engine == "inline":
-        return Execution(plan, InlineEngine(plan.system))
-    return Execution(plan, local_processes(plan, None, timeout))
+    # Seconds that an agent process may take to answer.
+    timeout: float | None = None
 
 
-def local_processes(plan: Plan, states: Sequence[Any] | None, timeout: float | None) -> Engine:
+class EngineKind(NamedTuple):
+    """One way to run the agents."""
+
+    name: str
+    # How a summary and `--help` describe it.
+    title: str
+    help: str = ""
+    # Makes the execution without starting it. Raises `InputError` if it cannot run the plan.
+    prepare: Callable[[Plan, Options], Execution] | None = None
+    # Raises `NoRoom` if this machine cannot hold so many agents.
+    check_room: Callable[[int], None] | None = None
+    # If its agents cannot be brought up to date quickly: an engine whose agents start from these
+    # local states.
+    take_over: Callable[[Plan, Options, Sequence[Any]], Engine] | None = None
+    # The library that it needs, and the extra that installs that.
+    needs: tuple[str, str] | None = None
+    # The (commits, encounters) after which a trace keeps only checkpoints. None keeps everything.
+    keeps: tuple[int, int] | None = None
+    # The most agents for which it is advised.
+    suits: float = float("inf")
+
+    @property
+    def is_installed(self) -> bool:
+        """Whether the library that it needs is there."""
+        return self.needs is None or find_spec(self.needs[0].lower()) is not None
+
+    def admit(self, system: System) -> None:
+        """Refuse a system that this machine cannot hold, and name an engine that can."""
+        try:
+            if self.check_room is not None:
+                self.check_room(system.n)
+        except NoRoom as error:
+            # Only the bundled simulators have kernels.
+            kinds = [INLINE, COMPILED] if system.simulator.is_bundled else [INLINE]
+            kind = next((kind for kind in kinds if system.n <= kind.suits), kinds[-1])
+            hint = f"use --engine {kind.name}"
+            if kind.needs and not kind.is_installed:
+                hint += f", after pip install 'popemu[{kind.needs[1]}]'"
+            raise InputError(f"{error}, or {hint}") from None
+
+    def execution(self, plan: Plan, options: Options | None = None) -> Execution:
+        """A run of the plan on this engine, not yet started."""
+        assert self.prepare is not None, "a cluster's execution is made where it listens"
+        return self.prepare(plan, options or Options())
+
+
+def _check_room_for_processes(n: int) -> None:
+    from popemu.network.processes.capacity import check_room, reserve_files
+
+    check_room(n)
+    reserve_files(n)
+
+
+def _local_processes(plan: Plan, options: Options, states: Sequence[Any] | None = None) -> Engine:
     from popemu.network.processes.engine import ProcessEngine
     from popemu.network.processes.local import LocalHost
 
-    return ProcessEngine(plan.system, LocalHost(plan.system), timeout, states)
+    return ProcessEngine(plan.system, LocalHost(plan.system), options.timeout, states)
+
+
+def _on_processes(plan: Plan, options: Options) -> Execution:
+    from popemu.engines.execution import Execution
+
+    return Execution(plan, _local_processes(plan, options))
+
+
+def _inline(plan: Plan, options: Options) -> Execution:
+    from popemu.engines.execution import Execution
+    from popemu.network.inline import InlineEngine
+
+    return Execution(plan, InlineEngine(plan.system))
+
+
+def _compiled(plan: Plan, options: Options) -> Execution:
+    from popemu.engines.compiled.execution import CompiledExecution
+
+    return CompiledExecution(plan)
+
+
+PROCESSES = EngineKind(
+    "processes",
+    "one process each",
+    help="one for each agent",
+    prepare=_on_processes,
+    check_room=_check_room_for_processes,
+    take_over=_local_processes,
+    suits=1_000,
+)
+INLINE = EngineKind(
+    "inline",
+    "inline engine",
+    help="in this one",
+    prepare=_inline,
+    keeps=(1_000_000, 10**9),
+    suits=100_000,
+)
+COMPILED = EngineKind(
+    "compiled",
+    "compiled engine",
+    help="Numba",
+    prepare=_compiled,
+    needs=("Numba", "fast"),
+    keeps=(5_000, 200_000),
+)
+#: What `--engine` takes, from the most lifelike to the fastest.
+ENGINES = {kind.name: kind for kind in (PROCESSES, INLINE, COMPILED)}
+#: What `popemu scheduler` runs on.
+CLUSTER = EngineKind("cluster", "one process each, over TCP")
+DEFAULT = PROCESSES
+
+
+def find_engine(name: str) -> EngineKind:
+    """The engine that a user has asked for."""
+    kind = ENGINES.get(str(name).strip().lower())
+    if kind is None:
+        raise InputError(f"engine = {name!r} is not an engine; {suggest(name, ENGINES)}")
+    if kind.needs and not kind.is_installed:
+        raise missing_extra(f"the {kind.title}", *kind.needs)
+    return kind
+
+
+def recorded_engine(name: str) -> EngineKind:
+    """The engine that a trace names, for describing the run. It need not be installed."""
+    return {**ENGINES, CLUSTER.name: CLUSTER}.get(name) or EngineKind(name, name)
 
 
 def fastest(plan: Plan, encounters: int) -> Execution:
-    """For deriving a run again. Compiling takes seconds, which only a long run repays."""
-    if encounters > 3_000_000 and find_spec("numba") is not None:
-        try:
-            return prepare(plan, "compiled")
-        except InputError:
-            pass
-    return prepare(plan, "inline")
+    """The quickest way to play so many encounters of a plan."""
+    if encounters > _WORTH_COMPILING and COMPILED.is_installed:
+        with suppress(InputError):
+            return COMPILED.execution(plan)
+    return INLINE.execution(plan)

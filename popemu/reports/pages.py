@@ -6,7 +6,6 @@ from typing import Any
 
 import jinja2
 
-from popemu import __version__
 from popemu.agents.errors import InputError
 from popemu.auditing.violation import MISMATCH
 from popemu.reports.charts import COLOURS, run_charts, states_by_prominence, sweep_charts
@@ -24,24 +23,23 @@ from popemu.results.summary import (
 from popemu.runs.folder.disk import write_whole
 from popemu.runs.folder.reader import SavedRun, folder_of
 from popemu.runs.folder.recorder import REPORT, RESULT, SEARCH_RUN, SWEEP, TRACE
-from popemu.runs.reaudit import audit
+from popemu.runs.reaudit import audit_run
+from popemu.runs.watcher import Watcher
 from popemu.sweeps.outcome import Sweep
 from popemu.sweeps.store import case_file, read_sweep
+from popemu.version import __version__
 
 _MAX_TABLE = 2_000
 
 
-def report(run: str | Path) -> Path:
-    """Write `report.html` into the folder of a run, a counterexample or a sweep, and return it.
-
-    A run is audited again first, so that the page vouches for nothing that its files do not show.
-    """
+def write_report(run: str | Path) -> Path:
+    """The page for whatever this folder holds. A run is audited again first."""
     folder = folder_of(run)
     if (folder / SWEEP).is_file():
         return _write(folder, "sweep.html", **_sweep_context(read_sweep(folder)[0]))
     if (folder / RESULT).is_file() and not any((folder / n).exists() for n in (TRACE, SEARCH_RUN)):
         raise InputError(f"{folder} has no run to show: no trace, and no counterexample")
-    return write_run_page(audit(folder), folder)
+    return write_run_page(audit_run(SavedRun(folder), Watcher()), folder)
 
 
 def write_run_page(result: Result, folder: Path | None = None) -> Path:

@@ -2,108 +2,38 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import fields
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from popemu.agents.errors import InputError
 from popemu.agents.events import State, text_of
-from popemu.agents.simulator import Name
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.history import Sample
 from popemu.auditing.verdict import OK, conclude
-from popemu.auditing.violation import Violation
-from popemu.scenarios.plan import Plan
+from popemu.results.facts import RunFacts
+from popemu.results.summary import summarize
 
 VERSION = 1
-_NOT_SAVED = {"saved": False}
 
 
-@dataclass(repr=False)
-class Result:
-    """The keys of `result.json`. It is true only if the verdict is "ok"."""
+class Result(RunFacts):
+    """What `run`, `audit`, `replay` and `resume` return. It is true only if the verdict is "ok".
 
-    verdict: str
-    violations: list[Violation]
-    # "silent", "consensus", "violation", "max_encounters", "max_simulated", "schedule" (it ran
-    # out), "undecided" (the audit gave up), "interrupted" or "failed".
-    ended: str
-    unsettled: list[str]
-    warnings: list[str]
-    model: str
-    simulator: str
-    engine: str
-    seed: int
-    agents: int
-    encounters: int
-    omissions: int
-    leader_omissions: int
-    apart: int
-    useful: int
-    simulated: int
-    changes: int
-    # Interactions of which one half was still owed at the end.
-    debts: int
-    # The encounter by which everyone had a name.
-    named_at: int | None
-    consensus: str | None
-    counts: dict[str, int]
-    seconds: float
-    out: Path | None
-    digest: str
-    states: list[str]
-    names: list[Name | None]
-    plan: Plan = field(compare=False, metadata=_NOT_SAVED)
-    samples: list[Sample] = field(compare=False, metadata=_NOT_SAVED)
-    _finals: list[State] = field(compare=False, metadata=_NOT_SAVED)
+    Each key of `result.json` is an attribute. The main ones are:
 
-    @classmethod
-    def of(cls, auditor: Auditor, engine: str, seconds: float, out: Path | None) -> Self:
-        plan, tally = auditor.plan, auditor.tally
-        verdict, unsettled, warnings = conclude(auditor)
-        witness, now = auditor.matcher.witness, tally.encounters
-        samples = [sample for sample in auditor.history.samples if sample.encounter < now]
-        samples.append(Sample(now, auditor.named, tally.simulated, witness.counts))
-        label = labels(auditor.seen.union(*(sample.counts for sample in samples)))
-        states = [label[state] for state in auditor.states]
-        has_answer = plan.protocol.has_output or plan.goal == "consensus"
-        return cls(
-            verdict=verdict,
-            violations=list(auditor.violations.values()),
-            ended=auditor.ended or "interrupted",
-            unsettled=unsettled,
-            warnings=warnings,
-            model=plan.system.model.name,
-            simulator=plan.simulator_name,
-            engine=engine,
-            seed=plan.context.seed,
-            agents=plan.system.n,
-            encounters=now,
-            omissions=tally.omissions,
-            leader_omissions=tally.leader_omissions,
-            apart=tally.apart,
-            useful=tally.useful,
-            simulated=tally.simulated,
-            changes=auditor.matcher.changes,
-            debts=len(witness.debts),
-            named_at=auditor.named_at if auditor.named == plan.system.n else None,
-            consensus=auditor.agreement if has_answer and auditor.ended != "failed" else None,
-            counts=dict(sorted(Counter(states).items())),
-            seconds=round(seconds, 6),
-            out=out,
-            digest=tally.digest(states, auditor.names),
-            states=states,
-            names=auditor.names,
-            plan=plan,
-            samples=[
-                sample._replace(counts={label[q]: count for q, count in sample.counts.items()})
-                for sample in samples
-            ],
-            _finals=auditor.states,
-        )
+    - `verdict`: "ok", "violated" or "inconclusive"; `violations`, `unsettled` and `warnings` say
+      why, and `ended` says what stopped the run.
+    - `encounters` and `omissions` count what happened on the network. `simulated` counts the
+      interactions that came of it, and `changes` those that changed a state.
+    - `states`, `counts` and `consensus` give the final states as text, and `names` the names.
+    - `digest` is equal for equal executions, and `out` is the run folder, if there is one.
+
+    Printed, it is the summary. In a notebook it also shows the plots.
+    """
 
     def as_dict(self) -> dict[str, Any]:
-        keys = {f.name: getattr(self, f.name) for f in fields(self) if f.metadata != _NOT_SAVED}
+        keys = {f.name: getattr(self, f.name) for f in fields(self) if f.init}
         keys["violations"] = [violation.as_dict() for violation in self.violations]
         keys["names"] = [list(name) if type(name) is tuple else name for name in self.names]
         return {"version": VERSION, **keys, "out": self.out and str(self.out)}
@@ -135,14 +65,60 @@ class Result:
         return self.verdict == OK
 
     def __repr__(self) -> str:
-        from popemu.results.summary import summarize
-
         return summarize(self)
 
     def _repr_html_(self) -> str:
         from popemu.reports.pages import notebook_view
 
         return notebook_view(self)
+
+
+def result_of(
+    auditor: Auditor, engine: str, engine_title: str, seconds: float, out: Path | None
+) -> Result:
+    """Conclude an audit that has ended."""
+    plan, tally = auditor.plan, auditor.tally
+    verdict, unsettled, warnings = conclude(auditor)
+    witness, now = auditor.matcher.witness, tally.encounters
+    samples = [sample for sample in auditor.history.samples if sample.encounter < now]
+    samples.append(Sample(now, auditor.named, tally.simulated, witness.counts))
+    label = labels(auditor.seen.union(*(sample.counts for sample in samples)))
+    states = [label[state] for state in auditor.states]
+    has_answer = plan.protocol.has_output or plan.goal == "consensus"
+    result = Result(
+        verdict=verdict,
+        violations=list(auditor.violations.values()),
+        ended=auditor.ended or "interrupted",
+        unsettled=unsettled,
+        warnings=warnings,
+        model=plan.system.model.name,
+        simulator=plan.simulator_name,
+        engine=engine,
+        seed=plan.context.seed,
+        agents=plan.system.n,
+        encounters=now,
+        omissions=tally.omissions,
+        leader_omissions=tally.leader_omissions,
+        apart=tally.apart,
+        useful=tally.useful,
+        simulated=tally.simulated,
+        changes=auditor.matcher.changes,
+        debts=len(witness.debts),
+        named_at=auditor.named_at if auditor.named == plan.system.n else None,
+        consensus=auditor.agreement if has_answer and auditor.ended != "failed" else None,
+        counts=dict(sorted(Counter(states).items())),
+        seconds=round(seconds, 6),
+        out=out,
+        digest=tally.digest(states, auditor.names),
+        states=states,
+        names=auditor.names,
+    )
+    result.plan, result.engine_title, result._finals = plan, engine_title, auditor.states
+    result.samples = [
+        sample._replace(counts={label[q]: count for q, count in sample.counts.items()})
+        for sample in samples
+    ]
+    return result
 
 
 def labels(states: Iterable[State]) -> dict[State, str]:

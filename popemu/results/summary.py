@@ -6,7 +6,7 @@ from pathlib import Path
 
 from popemu.auditing.verdict import OK, VIOLATED
 from popemu.network.adversary import Adversary
-from popemu.results.result import Result
+from popemu.results.facts import RunFacts
 from popemu.scenarios.plan import Plan
 
 _ENDINGS = {
@@ -20,13 +20,6 @@ _ENDINGS = {
     "interrupted": "was interrupted",
     "failed": "failed",
 }
-_ENGINES = {
-    "processes": "one process each",
-    "cluster": "one process each, over TCP",
-    "inline": "inline engine",
-    "compiled": "compiled engine",
-}
-
 _ADVERSARIES = {
     "uo": "omits at random",
     "eventually": "omits for a while",
@@ -34,7 +27,7 @@ _ADVERSARIES = {
 }
 
 
-def summarize(result: Result) -> str:
+def summarize(result: RunFacts) -> str:
     rows = [*setup_rows(result), *outcome_rows(result)]
     rows += [("Violation", str(violation)) for violation in result.violations]
     rows += [("Unsettled", text) for text in result.unsettled]
@@ -48,7 +41,7 @@ def summarize(result: Result) -> str:
     return f"{result.verdict}: {printable(headline(result))}\n\n{aligned(rows)}"
 
 
-def headline(result: Result) -> str:
+def headline(result: RunFacts) -> str:
     """The verdict's reason, in a sentence."""
     ending = f"the run {_ENDINGS[result.ended]} after {plural(result.encounters, 'encounter')}"
     if result.verdict == OK:
@@ -59,8 +52,8 @@ def headline(result: Result) -> str:
     return f"{ending}; the audit found no fault up to there, but not all is settled."
 
 
-def setup_rows(result: Result) -> list[tuple[str, str]]:
-    plan, engine = result.plan, _ENGINES.get(result.engine, result.engine)
+def setup_rows(result: RunFacts) -> list[tuple[str, str]]:
+    plan, engine = result.plan, result.engine_title
     return [
         ("Protocol", f"{protocol_title(plan)}, {result.agents:,} agents, {engine}"),
         ("Model", f"{result.model}: {plan.system.model.about}"),
@@ -70,7 +63,7 @@ def setup_rows(result: Result) -> list[tuple[str, str]]:
     ]
 
 
-def outcome_rows(result: Result) -> list[tuple[str, str]]:
+def outcome_rows(result: RunFacts) -> list[tuple[str, str]]:
     time = f"parallel time {result.encounters / result.agents:,.1f}, {result.seconds:.2f} s"
     omissions = f"{result.omissions:,}"
     if result.omissions:

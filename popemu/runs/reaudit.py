@@ -10,16 +10,15 @@ from popemu.auditing.auditor import Auditor
 from popemu.auditing.verdict import VIOLATED
 from popemu.auditing.violation import MISMATCH, Violation
 from popemu.engines.execution import Execution
-from popemu.engines.table import ENGINES, check_engine, local_processes, prepare
+from popemu.engines.table import DEFAULT, ENGINES, EngineKind, Options, find_engine, recorded_engine
 from popemu.network.inline import InlineEngine
-from popemu.results.result import Result
+from popemu.results.result import Result, result_of
 from popemu.runs.folder.disk import write_json
 from popemu.runs.folder.reader import SavedRun
-from popemu.runs.folder.recorder import RESULT, SCENARIO, SWEEP, TRACE, Recorder
-from popemu.runs.runner import Watcher, begin, conduct, plan_for
+from popemu.runs.folder.recorder import RESULT, SCENARIO, TRACE, Recorder
+from popemu.runs.runner import begin, conduct, plan_for
+from popemu.runs.watcher import Watcher
 from popemu.scenarios.formats.text import shorten
-from popemu.sweeps.outcome import Sweep
-from popemu.sweeps.sweeping import resume_sweep
 
 _UNFINISHED = (None, "interrupted", "failed")
 # Not the words of messages and warnings, which a later release may improve.
@@ -29,57 +28,42 @@ _COMPARED = (
 )
 
 
-def audit(run: str | Path, *, _watcher: Watcher | None = None) -> Result:
-    """Check a saved run from its files alone, without executing any code from its folder."""
-    return _audit(SavedRun(run), _watcher or Watcher())
-
-
-def replay(
-    run: str | Path,
-    *,
-    engine: str | None = None,
-    out: str | Path | None = None,
-    _watcher: Watcher | None = None,
+def replay_run(
+    saved: SavedRun, chosen: str | None, out: str | Path | None, watcher: Watcher
 ) -> Result:
-    """Run a saved run again, by default on the engine it had. A difference is a `mismatch`."""
-    saved = SavedRun(run)
-    engine, trace = _engine(saved, engine), saved.trace
-    plan = plan_for(saved.scenario, {}, _watcher)
+    """Run it again, and report any difference as a `mismatch`."""
+    engine, trace = _engine(saved, chosen), saved.trace
+    plan = plan_for(saved.scenario, {}, watcher, engine)
     # A failed run is not cut short, so that it can fail again.
     cut = trace.encounters if trace.ended in (None, "interrupted") else None
-    result = begin(prepare(plan, engine), engine, out, _watcher, cut)
+    result = begin(engine.execution(plan), engine, out, watcher, cut)
     if trace.ended != "failed":
-        _compare(result, {"digest": trace.digest or _audit(saved, Watcher()).digest}, TRACE)
+        _compare(result, {"digest": trace.digest or audit_run(saved, Watcher()).digest}, TRACE)
         _compare(result, saved.result, RESULT)
     return result
 
 
-def resume(
-    run: str | Path, *, engine: str | None = None, _watcher: Watcher | None = None
-) -> Result | Sweep:
-    """Carry an unfinished run or sweep on in its own folder. A finished run is only audited."""
-    if (Path(run) / SWEEP).is_file():
-        return resume_sweep(Path(run), engine, _watcher)
-    saved, watcher = SavedRun(run), _watcher or Watcher()
+def resume_run(saved: SavedRun, chosen: str | None, watcher: Watcher) -> Result:
+    """Carry it on in its own folder. A finished run is only audited."""
     if saved.is_edited:
         raise InputError(f"{saved.folder / SCENARIO} was edited after the run; run it afresh")
     if saved.trace.ended not in _UNFINISHED:
-        result = _audit(saved, watcher)
+        result = audit_run(saved, watcher)
         if saved.result is None:
             write_json(saved.folder / RESULT, result.as_dict())
         return result
-    engine = _engine(saved, engine)
-    plan = plan_for(saved.scenario, {}, watcher)
+    engine = _engine(saved, chosen)
+    plan = plan_for(saved.scenario, {}, watcher, engine)
     # The seed and the step function give every local state again, so none need be stored.
-    inline = InlineEngine(plan.system) if engine == "processes" else None
-    execution = prepare(plan, engine) if inline is None else Execution(plan, inline)
+    inline = InlineEngine(plan.system) if engine.take_over else None
+    execution = engine.execution(plan) if inline is None else Execution(plan, inline)
     recorder = Recorder(saved.folder, plan, engine)
     try:
         _go_through(saved, execution, len(saved.trace.checkpoints), watcher)
         if mismatch := execution.auditor.violations.get(MISMATCH):
             raise InputError(f"{saved.folder} cannot be resumed: {mismatch.message}")
-        if inline is not None:
-            execution.engine = local_processes(plan, inline.local_states(), None)
+        if engine.take_over is not None and inline is not None:
+            execution.engine = engine.take_over(plan, Options(), inline.local_states())
         recorder.reopen(saved.trace.open_end)
     except BaseException:
         recorder.close()
@@ -87,9 +71,9 @@ def resume(
     return conduct(execution, engine, recorder, watcher)
 
 
-def _engine(saved: SavedRun, chosen: str | None) -> str:
+def _engine(saved: SavedRun, chosen: str | None) -> EngineKind:
     had = saved.trace.engine
-    return check_engine(chosen or (had if had in ENGINES else "processes"))
+    return find_engine(chosen or (had if had in ENGINES else DEFAULT.name))
 
 
 def _go_through(saved: SavedRun, execution: Execution, stretches: int, watcher: Watcher) -> None:
@@ -98,7 +82,8 @@ def _go_through(saved: SavedRun, execution: Execution, stretches: int, watcher: 
         watcher.progress(now, saved.trace.encounters, f"{now:,} saved encounters")
 
 
-def _audit(saved: SavedRun, watcher: Watcher) -> Result:
+def audit_run(saved: SavedRun, watcher: Watcher) -> Result:
+    """Check it from its files alone."""
     trace, execution = saved.trace, saved.as_recorded()
     _go_through(saved, execution, trace.kept, watcher)
     if not trace.is_full and MISMATCH not in execution.auditor.violations:
@@ -107,7 +92,8 @@ def _audit(saved: SavedRun, watcher: Watcher) -> Result:
     auditor = _adopt_ending(saved, execution)
     seconds = (saved.result or {}).get("seconds")
     seconds = seconds if isinstance(seconds, int | float) else 0.0
-    result = Result.of(auditor, trace.engine, seconds, saved.folder)
+    engine = recorded_engine(trace.engine)
+    result = result_of(auditor, engine.name, engine.title, seconds, saved.folder)
     if trace.digest is not None:
         _compare(result, {"digest": trace.digest}, TRACE)
     _compare(result, saved.result, RESULT)

@@ -1,77 +1,48 @@
 """Running a scenario from start to verdict."""
 
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from popemu import __version__
 from popemu.agents.errors import EmulationError
 from popemu.engines.execution import Execution
 from popemu.engines.interrupts import uninterrupted
-from popemu.engines.table import check_engine, prepare
+from popemu.engines.table import INLINE, EngineKind, Options
 from popemu.network.engine import Logs
-from popemu.results.result import Result
-from popemu.runs.folder.disk import check_report
+from popemu.results.result import Result, result_of
 from popemu.runs.folder.logs import open_log
 from popemu.runs.folder.recorder import AGENTS_LOG, LOG, Recorder
+from popemu.runs.watcher import Interrupted, Watcher
 from popemu.scenarios.files import ScenarioLike, load
 from popemu.scenarios.plan import Plan, make_plan
 from popemu.statespace.stalls import judge_progress
+from popemu.version import __version__
 
 
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C, with what there is to show for the time before it."""
-
-    def __init__(self, result: Any) -> None:
-        super().__init__()
-        self.result = result
-
-
-@dataclass
-class Watcher:
-    """For whoever shows a command's progress. The library itself prints nothing."""
-
-    on_plan: Callable[[Plan], None] | None = None
-    # Work done, the most there can be if that is known, and a few words.
-    on_progress: Callable[[float, float | None, str], None] | None = None
-    on_remark: Callable[[str], None] | None = None
-    on_log: Callable[[str], None] | None = None
-
-    def progress(self, done: float, total: float | None, note: str) -> None:
-        if self.on_progress is not None:
-            self.on_progress(done, total, note)
-
-
-def run(
+def run_scenario(
     scenario: ScenarioLike,
+    engine: EngineKind = INLINE,
     *,
-    engine: str = "processes",
     seed: int | None = None,
     out: str | Path | None = None,
-    report: bool = False,
-    timeout: float | None = None,
-    _watcher: Watcher | None = None,
+    options: Options | None = None,
+    watcher: Watcher | None = None,
 ) -> Result:
-    """Run a scenario and audit it. A run folder is written only if `out` names one.
-
-    `timeout` is how many seconds an agent process may take to answer.
-    """
-    engine = check_engine(engine)
-    check_report(out, report)
-    plan = plan_for(scenario, {"seed": seed}, _watcher)
-    result = begin(prepare(plan, engine, timeout), engine, out, _watcher)
-    if report:
-        from popemu.reports.pages import write_run_page
-
-        write_run_page(result)
-    return result
+    """Plan a scenario, play it to its end and audit it."""
+    plan = plan_for(scenario, {"seed": seed}, watcher, engine)
+    return begin(engine.execution(plan, options), engine, out, watcher)
 
 
-def plan_for(scenario: ScenarioLike, given: Mapping[str, Any], watcher: Watcher | None) -> Plan:
+def plan_for(
+    scenario: ScenarioLike,
+    given: Mapping[str, Any],
+    watcher: Watcher | None,
+    engine: EngineKind = INLINE,
+) -> Plan:
+    """The plan, with those keys of `given` set that are not None. The watcher is shown it."""
     overrides = {key: value for key, value in given.items() if value is not None}
-    plan = make_plan(load(scenario, overrides))
+    plan = make_plan(load(scenario, overrides), admit=engine.admit)
     if watcher is not None and watcher.on_plan is not None:
         watcher.on_plan(plan)
     return plan
@@ -79,7 +50,7 @@ def plan_for(scenario: ScenarioLike, given: Mapping[str, Any], watcher: Watcher 
 
 def begin(
     execution: Execution,
-    engine: str,
+    engine: EngineKind,
     out: str | Path | None,
     watcher: Watcher | None = None,
     until: int | None = None,
@@ -93,7 +64,7 @@ def begin(
 
 def conduct(
     execution: Execution,
-    engine: str,
+    engine: EngineKind,
     recorder: Recorder | None,
     watcher: Watcher | None,
     until: int | None = None,
@@ -116,7 +87,7 @@ def conduct(
                 "run started",
                 popemu=__version__,
                 seed=plan.context.seed,
-                engine=engine,
+                engine=engine.name,
                 agents=plan.system.n,
                 encounter=execution.tally.encounters,
             )
@@ -135,7 +106,7 @@ def conduct(
             auditor = execution.finish()
             if stopper is not None:
                 auditor.end("failed" if isinstance(stopper, EmulationError) else "interrupted")
-            result = Result.of(auditor, engine, seconds, folder)
+            result = result_of(auditor, engine.name, engine.title, seconds, folder)
             if recorder is not None:
                 recorder.end(auditor, result)
             for violation in result.violations:

@@ -18,7 +18,7 @@ Row: TypeAlias = Sequence[Any]
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]?\d+)?")
 
 
-def export(run: str | Path, table: str) -> Iterator[Row]:
+def read_table(run: str | Path, table: str) -> Iterator[Row]:
     """The rows of "encounters", "simulated" or "counts", after one row of column names."""
     if table.lower() not in _TABLES:
         raise InputError(f"{table!r} is not a table; {suggest(table, _TABLES)}")

@@ -1,19 +1,17 @@
 """`attack`: the impossibility proof for a scenario's model, carried out against its simulator."""
 
-import time
-from pathlib import Path
-
 from popemu.agents.agent import explain
 from popemu.agents.errors import EmulationError, InputError
 from popemu.auditing.verdict import INCONCLUSIVE, VIOLATED
+from popemu.engines.table import DEFAULT
 from popemu.network.system import Encounter
 from popemu.scenarios.files import ScenarioLike, load
 from popemu.scenarios.plan import Plan, make_plan
 from popemu.scenarios.schema import Scenario
 from popemu.scenarios.theorems import IMPOSSIBILITIES
 from popemu.search import impossibility
-from popemu.search.cases import SCHEDULE_KEYS, check_out, confirm, deliver, scripted
-from popemu.search.finding import MAX_PROCESSES, Finding
+from popemu.search.cases import SCHEDULE_KEYS, confirm, scripted
+from popemu.search.finding import Finding
 from popemu.statespace.space import Space
 from popemu.statespace.stalls import look_ahead
 
@@ -22,16 +20,9 @@ MAX_ENCOUNTERS = 300_000
 _ONLY_THIS = "an attack refutes only its candidate; the theorem says that every other falls too"
 
 
-def attack(
-    scenario: ScenarioLike, *, out: str | Path | None = None, report: bool = False
-) -> Finding:
-    """Build the run of Theorem 2 (T1 or IO) or Theorem 1 (T3) against the scenario's simulator.
-
-    It takes the model and the simulator from the scenario, and runs pairing. The verdict is
-    "violated" if the attack worked, and otherwise "inconclusive", with the reason.
-    """
-    check_out(out, report)
-    began, loaded = time.monotonic(), load(scenario)
+def attack_scenario(scenario: ScenarioLike) -> Finding:
+    """Carry out the impossibility proof of the scenario's model against its simulator."""
+    loaded = load(scenario)
     if loaded.model not in _BY_MODEL:
         choices = (
             f"{row.proved_in!r} for Theorem {row.theorem}"
@@ -51,12 +42,11 @@ def attack(
     }
     plan = make_plan(loaded.replace(keys))
     try:
-        finding = _Attack(plan).run()
+        return _Attack(plan).run()
     except (InputError, EmulationError):
         raise
     except Exception as error:
         raise EmulationError(f"the attack could not go on: {explain(error)}") from error
-    return deliver(finding, time.monotonic() - began, out, report)
 
 
 class _Attack:
@@ -123,7 +113,7 @@ class _Attack:
                 f"the theorem knows no bound on omissions: {run.leader_omissions:,} involve the "
                 f"leader, where the simulator assumes at most {bound}"
             )
-        if agents > MAX_PROCESSES:
+        if agents > DEFAULT.suits:
             notes.append(f"{agents:,} agents are too many for processes, so it replays inline")
         return Finding("attack", VIOLATED, [*notes, _ONLY_THIS], run=run)
 

@@ -2,17 +2,14 @@
 
 from collections.abc import Sequence
 from itertools import groupby
-from pathlib import Path
 from typing import Any
 
 from popemu.network.schedulers.script import write_script
 from popemu.network.system import Encounter
 from popemu.results.result import Result
-from popemu.runs.folder.disk import check_report, check_unused
-from popemu.runs.runner import run
+from popemu.runs.runner import run_scenario
 from popemu.scenarios.plan import Plan
 from popemu.scenarios.schema import Scenario
-from popemu.search.finding import Finding
 
 # What decides one schedule, and so means nothing once the schedule is written out.
 SCHEDULE_KEYS = ("adversary", "scheduler", "partitions", "faults", "stop", "title")
@@ -37,7 +34,7 @@ def scripted(
 
 def confirm(case: Scenario) -> Result | None:
     """Nothing is reported that the audit of an ordinary run does not find too."""
-    result = run(case, engine="inline")
+    result = run_scenario(case)
     return result if result.violations else None
 
 
@@ -56,21 +53,3 @@ def budgets_of(plan: Plan) -> tuple[int | None, int | None]:
     adversary, bound = plan.scenario.adversary, plan.scenario.simulator.omission_bound
     total, at_leader = (adversary.budget, adversary.leader_budget) if adversary else (None, bound)
     return total, None if plan.system.leader is None else at_leader
-
-
-def check_out(out: str | Path | None, report: bool) -> None:
-    """Before the search, so that its work is not lost."""
-    if out is not None:
-        check_unused(Path(out))
-    check_report(out, report)
-
-
-def deliver(finding: Finding, seconds: float, out: str | Path | None, report: bool) -> Finding:
-    finding.seconds = seconds
-    if out is not None:
-        finding.save(out)
-        if report and finding.run is not None:
-            from popemu.reports.pages import report as write_report
-
-            write_report(out)
-    return finding

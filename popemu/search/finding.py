@@ -6,19 +6,18 @@ from typing import Any
 
 from popemu.auditing.verdict import OK, VIOLATED
 from popemu.auditing.violation import Violation
+from popemu.engines.table import DEFAULT, INLINE
 from popemu.results.result import Result
 from popemu.results.story import tell
 from popemu.results.summary import aligned, plural, printable, shell
 from popemu.runs.folder.disk import make_folder, write_json
 from popemu.runs.folder.inputs import plain_keys, save_scenario
 from popemu.runs.folder.recorder import COUNTEREXAMPLE, RESULT, SEARCH_RUN
-from popemu.runs.runner import run
+from popemu.runs.runner import run_scenario
 from popemu.scenarios.schema import Scenario
 from popemu.scenarios.user_code import IN_MEMORY
 
 VERSION = 1
-# The most that the process engine is known to start with ease.
-MAX_PROCESSES = 1_000
 
 
 @dataclass(repr=False)
@@ -81,7 +80,7 @@ class Finding:
             found = printable(str(self.violations[0]))
             comment = f"Found by popemu {self.command}: {found}.\nRun it with: {self._command()}"
             save_scenario(plan, keys, self.counterexample, comment)
-            run(plan.scenario, engine="inline", out=self.out / SEARCH_RUN)
+            run_scenario(plan.scenario, out=self.out / SEARCH_RUN)
         write_json(self.out / RESULT, self.as_dict())
 
     def as_dict(self) -> dict[str, Any]:
@@ -129,5 +128,5 @@ class Finding:
         return "\n\n".join(filter(None, [heading, "\n".join(map(printable, steps)), aligned(rows)]))
 
     def _command(self, path: Path = Path(COUNTEREXAMPLE)) -> str:
-        is_large = self.run is not None and self.run.agents > MAX_PROCESSES
-        return shell("run", path, *(["--engine", "inline"] if is_large else []))
+        is_large = self.run is not None and self.run.agents > DEFAULT.suits
+        return shell("run", path, *(["--engine", INLINE.name] if is_large else []))

@@ -5,7 +5,6 @@ import math
 import random
 import time
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,10 +17,11 @@ from popemu.network.schedule import Schedule
 from popemu.network.schedulers.base import Pairs
 from popemu.network.schedulers.uniform import UniformPairs
 from popemu.results.result import Result
-from popemu.runs.runner import Watcher, plan_for
+from popemu.runs.runner import plan_for
+from popemu.runs.watcher import Watcher
 from popemu.scenarios.files import ScenarioLike
 from popemu.scenarios.plan import Plan, make_plan
-from popemu.search.cases import SCHEDULE_KEYS, budgets_of, check_out, confirm, deliver, scripted
+from popemu.search.cases import SCHEDULE_KEYS, budgets_of, confirm, scripted
 from popemu.search.finding import Finding
 from popemu.search.shrinking import Shrinker
 from popemu.search.trials import Failure, Trial
@@ -33,24 +33,13 @@ _LONGEST = 300_000
 _FEW_AGENTS, _FEW_CONFIGURATIONS = 5, 20_000
 
 
-def hunt(
-    scenario: ScenarioLike,
-    *,
-    seconds: float = SECONDS,
-    runs: int | None = None,
-    seed: int | None = None,
-    out: str | Path | None = None,
-    report: bool = False,
-    _watcher: Watcher | None = None,
+def hunt_scenario(
+    scenario: ScenarioLike, seconds: float, runs: int | None, seed: int | None, watcher: Watcher
 ) -> Finding:
-    """Try runs until one fails, `seconds` have passed or `runs` are done; then shrink the failure.
-
-    The scenario's budgets hold throughout. Finding nothing is "inconclusive", never "ok".
-    """
+    """Try runs until one fails, `seconds` have passed or `runs` are done; then shrink it."""
     if not seconds > 0 or (runs is not None and runs < 1):
         raise InputError("seconds and runs must be above 0")
-    check_out(out, report)
-    began, watcher = time.monotonic(), _watcher or Watcher()
+    began = time.monotonic()
     given = plan_for(scenario, {"seed": seed}, watcher)
     budgets = budgets_of(given)
     open_ended = dict.fromkeys(SCHEDULE_KEYS) | {"stop": {"when": "limit"}}
@@ -61,7 +50,8 @@ def hunt(
         # Half of the runs are short, a quarter twice as long, and so on: equal time for each scale.
         length = 64 * given.system.n * (done & -done)
         schedule = _hostile(given, budgets, chance)
-        failure = trial.play(schedule.draw, min(length, _LONGEST), done % 8 == 0 or None)
+        stalls = True if done % 8 == 0 else None
+        failure = trial.play(schedule.draw, min(length, _LONGEST), stalls)
         spent = time.monotonic() - began
         watcher.progress(spent, seconds, f"{done:,} runs, {trial.encounters:,} encounters")
         if failure is not None or done == runs or spent > seconds:
@@ -71,12 +61,10 @@ def hunt(
     )
     if failure is None:
         notes = [f"no violation in {tried}", "a hunt samples schedules, so this proves nothing"]
-        finding = Finding("hunt", INCONCLUSIVE, notes)
-    else:
-        size = f"{len(failure.script):,} encounters among {given.system.n:,} agents"
-        run = _smallest(trial, failure, budgets, watcher)
-        finding = Finding("hunt", VIOLATED, [f"shrunk from {size}", f"found in {tried}"], run=run)
-    return deliver(finding, time.monotonic() - began, out, report)
+        return Finding("hunt", INCONCLUSIVE, notes)
+    size = f"{len(failure.script):,} encounters among {given.system.n:,} agents"
+    run = _smallest(trial, failure, budgets, watcher)
+    return Finding("hunt", VIOLATED, [f"shrunk from {size}", f"found in {tried}"], run=run)
 
 
 def _hostile(plan: Plan, budgets: Budgets, chance: random.Random) -> Schedule:

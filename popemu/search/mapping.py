@@ -3,22 +3,18 @@
 import time
 from dataclasses import asdict, dataclass
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 from popemu.agents.simulator import Simulator
 from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
 from popemu.network.models import MODELS
-from popemu.runs.folder.disk import make_folder, write_json
-from popemu.runs.folder.recorder import RESULT
-from popemu.runs.runner import Watcher
+from popemu.runs.watcher import Watcher
 from popemu.scenarios.choice import Refusal, choose
 from popemu.scenarios.schema import Scenario, SimulatorSection
 from popemu.scenarios.theorems import ASSUMPTIONS, Impossibility
-from popemu.search.attacks import attack
-from popemu.search.cases import check_out
+from popemu.search.attacks import attack_scenario
 from popemu.search.finding import Finding
-from popemu.search.verifying import MAX_CONFIGURATIONS, verify
+from popemu.search.verifying import MAX_CONFIGURATIONS, verify_scenario
 
 VERSION = 1
 POPULATION = {"p": 1, "c": 2}
@@ -63,13 +59,12 @@ class Map:
         return "\n".join(f"| {' | '.join(row)} |" for row in rows) + f"\n\n{CAVEAT}"
 
 
-def derive_map(*, out: str | Path | None = None, _watcher: Watcher | None = None) -> Map:
+def derive(watcher: Watcher) -> Map:
     """For each model and assumption: verify the simulator that `auto` picks, or run the attack."""
-    check_out(out, False)
     began, entries, done = time.monotonic(), list[MapEntry](), dict[tuple[str, str], Finding]()
     places = list(product(MODELS, ASSUMPTIONS))
     for model, assumption in places:
-        (_watcher or Watcher()).progress(len(entries), len(places), f"{model}, {assumption}")
+        watcher.progress(len(entries), len(places), f"{model}, {assumption}")
         try:
             kind = choose(MODELS[model], SimulatorSection(**ASSUMPTIONS[assumption].keys), 3)
         except Refusal as refusal:
@@ -78,15 +73,10 @@ def derive_map(*, out: str | Path | None = None, _watcher: Watcher | None = None
         name = str(kind.label)
         if (model, name) not in done:
             limit = MAX_CONFIGURATIONS if kind.has_finite_memory else UNBOUNDED_CONFIGURATIONS
-            done[model, name] = verify(
-                _scenario(model, "auto", assumption), max_configurations=limit, max_seconds=3600
-            )
+            scenario = _scenario(model, "auto", assumption)
+            done[model, name] = verify_scenario(scenario, limit, 3600, True, Watcher())
         entries.append(_possible(model, assumption, kind, done[model, name]))
-    result = Map(entries, time.monotonic() - began)
-    if out is not None:
-        make_folder(Path(out))
-        write_json(Path(out) / RESULT, result.as_dict())
-    return result
+    return Map(entries, time.monotonic() - began)
 
 
 def _scenario(model: str, name: str, assumption: str) -> Scenario:
@@ -111,7 +101,7 @@ def _impossible(model: str, assumption: str, row: Impossibility | None) -> MapEn
     if row is None:
         return MapEntry(model, assumption, "unknown", "", "unknown: no theorem covers it")
     name, attacked, theorem = ASSUMPTIONS[assumption].candidate, row.proved_in, row.theorem
-    finding = attack(_scenario(attacked, name, assumption))
+    finding = attack_scenario(_scenario(attacked, name, assumption))
     if finding.run is None:
         status, text = "unexpected", f"UNEXPECTED: the attack on `{name}` failed"
     elif attacked == model:

@@ -1,7 +1,6 @@
 """`verify`: every schedule and every omission, for a small population."""
 
 import time
-from pathlib import Path
 
 from popemu.agents.errors import InputError
 from popemu.agents.events import State
@@ -10,10 +9,11 @@ from popemu.auditing.conditions import consensus_like, first_failure
 from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
 from popemu.results.result import Result
 from popemu.results.summary import plural
-from popemu.runs.runner import Interrupted, Watcher, plan_for
+from popemu.runs.runner import plan_for
+from popemu.runs.watcher import Interrupted, Watcher
 from popemu.scenarios.files import ScenarioLike, load
 from popemu.scenarios.plan import Plan
-from popemu.search.cases import budgets_of, check_out, confirm, deliver, scripted
+from popemu.search.cases import budgets_of, confirm, scripted
 from popemu.search.finding import Finding
 from popemu.statespace.components import bottom_components
 from popemu.statespace.exploring import Budgets, Exploration
@@ -25,24 +25,16 @@ MAX_SECONDS = 120.0
 MAX_AGENTS = 64
 
 
-def verify(
+def verify_scenario(
     scenario: ScenarioLike,
-    *,
-    max_configurations: int = MAX_CONFIGURATIONS,
-    max_seconds: float = MAX_SECONDS,
-    symmetry: bool = True,
-    out: str | Path | None = None,
-    report: bool = False,
-    _watcher: Watcher | None = None,
+    max_configurations: int,
+    max_seconds: float,
+    symmetry: bool,
+    watcher: Watcher,
 ) -> Finding:
-    """Explore every schedule and every omission that the model and the budgets allow.
-
-    Past either bound the verdict is "inconclusive". `symmetry` stores configurations that differ
-    only in the agents' order once, which changes no verdict.
-    """
+    """Explore every schedule within these bounds. Ctrl-C raises `Interrupted` with the finding."""
     if max_configurations < 1 or not max_seconds > 0:
         raise InputError("max_configurations and max_seconds must be above 0")
-    check_out(out, report)
     began, loaded = time.monotonic(), load(scenario)
     plan = plan_for(loaded, {"seed": loaded.seed or 0}, None)
     if plan.system.n > MAX_AGENTS:
@@ -50,17 +42,17 @@ def verify(
             f"population has {plan.system.n:,} agents, and verify takes at most {MAX_AGENTS}; "
             "set size = 3 or 4, or use `popemu hunt`"
         )
-    if not plan.system.simulator.has_finite_memory and _watcher and _watcher.on_remark:
+    if not plan.system.simulator.has_finite_memory:
         finite = [
             name
             for name, kind in bundled_simulators().items()
             if kind.has_finite_memory and plan.system.model.name in (kind.sound_in or ())
         ]
-        _watcher.on_remark(
+        watcher.remark(
             f"{plan.simulator_name} has unbounded memory, so this search can find a fault but "
             f"never finish; finite in this model: {', '.join(finite) or 'none'}"
         )
-    search = Verification(plan, max_configurations, began + max_seconds, symmetry, _watcher)
+    search = Verification(plan, max_configurations, began + max_seconds, symmetry, watcher)
     finding = search.run()
     finding.warnings += loaded._warnings
     if (
@@ -72,7 +64,6 @@ def verify(
             "verify lets any two agents meet at any time: it ignores the scheduler, partitions "
             "and faults"
         )
-    deliver(finding, time.monotonic() - began, out, report)
     if search.was_interrupted:
         raise Interrupted(finding)
     return finding

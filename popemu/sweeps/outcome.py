@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,7 +36,13 @@ class Group(NamedTuple):
 
 @dataclass(repr=False)
 class Sweep:
-    grid: Grid
+    """What `sweep` returns. It is true only if the verdict is "ok".
+
+    `rows` has each run, `summary` each combination of values, and `out` is the folder, if there is
+    one. Printed, it is the summary's table. In a notebook it also shows the plots.
+    """
+
+    grid: Grid = field(init=False)
     # By run. An interrupted sweep lacks some.
     done: dict[int, Row]
     out: Path | None = None
@@ -147,6 +153,13 @@ class Sweep:
         from popemu.reports.pages import notebook_view
 
         return notebook_view(self)
+
+
+def sweep_of(grid: Grid, done: dict[int, Row], out: Path | None) -> Sweep:
+    """A sweep of this grid, as far as it has got."""
+    sweep = Sweep(done, out)
+    sweep.grid = grid
+    return sweep
 
 
 def value_text(value: Any) -> str:

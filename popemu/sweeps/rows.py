@@ -4,7 +4,7 @@ from collections import deque
 from typing import Any, TypeAlias
 
 from popemu.agents.errors import EmulationError, InputError
-from popemu.engines.table import fastest, prepare
+from popemu.engines.table import INLINE, fastest, find_engine
 from popemu.runs.runner import begin
 from popemu.scenarios.plan import make_plan
 from popemu.scenarios.schema import Scenario
@@ -13,7 +13,8 @@ Row: TypeAlias = dict[str, Any]
 REFUSED, FAILED = "refused", "failed"
 MEASURES = ("encounters", "omissions", "simulated", "digest", "changes", "named_at", "consensus")
 COLUMNS = ("seed", "verdict", *MEASURES, "ended", "note")
-# With "auto", a process compiles only once it has met a run longer than this.
+AUTO = "auto"
+# With that engine, a process compiles only once it has met a run longer than this.
 _SHORT = 100_000
 _has_met_a_long_run = False
 
@@ -21,14 +22,15 @@ _has_met_a_long_run = False
 def run_row(scenario: Scenario, seed: int, engine: str) -> Row:
     global _has_met_a_long_run
     try:
-        plan = make_plan(scenario.replace(seed=seed))
-        execution = prepare(plan, "inline" if engine == "auto" else engine)
-        if engine == "auto" and not _has_met_a_long_run:
+        kind = INLINE if engine == AUTO else find_engine(engine)
+        plan = make_plan(scenario.replace(seed=seed), admit=kind.admit)
+        execution = kind.execution(plan)
+        if engine == AUTO and not _has_met_a_long_run:
             deque(execution.play(_SHORT), 0)
             _has_met_a_long_run = execution.auditor.ended is None
-        if engine == "auto" and _has_met_a_long_run:
+        if engine == AUTO and _has_met_a_long_run:
             execution = fastest(plan, 2**62)
-        result = begin(execution, engine, None)
+        result = begin(execution, kind, None)
     except InputError as error:
         return blank_row(seed, REFUSED, str(error))
     except (EmulationError, MemoryError) as error:

@@ -20,7 +20,7 @@ from popemu.runs.tables import write_csv
 from popemu.scenarios.files import load, write_scenario
 from popemu.scenarios.formats.text import MIB, read_text
 from popemu.sweeps.grid import Case, Grid
-from popemu.sweeps.outcome import VERDICTS, VERSION, Sweep, value_text, values_text
+from popemu.sweeps.outcome import VERDICTS, VERSION, Sweep, sweep_of, value_text, values_text
 from popemu.sweeps.rows import COLUMNS, Row
 
 ROWS, CSV = "rows.jsonl", "results.csv"
@@ -68,7 +68,7 @@ def read_sweep(folder: Path) -> tuple[Sweep, str]:
     for index, case in enumerate(cases):
         if case.refusal is None:
             cases[index] = replace(case, scenario=load(folder / case_file(index)))
-    return Sweep(grid, read_rows(folder, grid), folder), engine
+    return sweep_of(grid, read_rows(folder, grid), folder), engine
 
 
 def read_rows(folder: Path, grid: Grid) -> dict[int, Row]:

@@ -7,71 +7,60 @@ from typing import Any
 
 from popemu.agents.errors import InputError
 from popemu.engines.interrupts import uninterrupted
-from popemu.engines.table import check_engine
-from popemu.runs.folder.disk import check_report
-from popemu.runs.runner import Interrupted, Watcher
+from popemu.engines.table import find_engine
+from popemu.runs.watcher import Interrupted, Watcher
 from popemu.scenarios.files import ScenarioLike
 from popemu.scenarios.plan import make_plan
 from popemu.sweeps.cores import available_cores, on_cores
 from popemu.sweeps.grid import make_grid
 from popemu.sweeps.on_dask import on_dask, require_dask
-from popemu.sweeps.outcome import Sweep
-from popemu.sweeps.rows import REFUSED, Row, blank_row
+from popemu.sweeps.outcome import Sweep, sweep_of
+from popemu.sweeps.rows import AUTO, REFUSED, Row, blank_row
 from popemu.sweeps.store import Journal, create_or_match, read_sweep
 
 
-def sweep(
+def run_sweep(
     scenario: ScenarioLike,
-    vary: Mapping[str, Sequence[Any]] | None = None,
+    vary: Mapping[str, Sequence[Any]],
     *,
-    seeds: int = 1,
-    seed: int | None = None,
-    engine: str = "auto",
-    workers: int | None = None,
-    cluster: str | None = None,
-    out: str | Path | None = None,
-    report: bool = False,
-    _watcher: Watcher | None = None,
+    seeds: int,
+    seed: int | None,
+    engine: str,
+    workers: int | None,
+    cluster: str | None,
+    out: str | Path | None,
+    watcher: Watcher,
 ) -> Sweep:
-    """Run every combination of `vary`, such as {"size": [8, 16]}, with `seeds` seeds each.
-
-    The seeds follow from `seed`, or the scenario's. "auto" is the compiled engine where it is
-    installed and worth its start-up, and else inline. `cluster` is a Dask scheduler's address.
-    If `out` holds this sweep unfinished, it is carried on.
-    """
+    """Make the grid and run it, or what is left of it in `out`."""
     engine = _check_engine(engine)
     if workers is not None and workers < 1:
         raise InputError(f"workers = {workers}: must be a whole number, 1 or more")
-    check_report(out, report)
     if cluster is not None:
         require_dask()
-    result = Sweep(
-        make_grid(scenario, vary or {}, seeds, seed), {}, None if out is None else Path(out)
+    result = sweep_of(
+        make_grid(scenario, vary, seeds, seed), {}, None if out is None else Path(out)
     )
     if result.out is not None:
         with uninterrupted():
             create_or_match(result.out, result.grid, engine)
-    _complete(result, engine, workers, cluster, _watcher or Watcher())
-    if report and out is not None:
-        from popemu.reports.pages import report as write_report
-
-        write_report(out)
+    _complete(result, engine, workers, cluster, watcher)
     return result
 
 
-def resume_sweep(folder: Path, engine: str | None, watcher: Watcher | None) -> Sweep:
+def resume_sweep(folder: Path, engine: str | None, watcher: Watcher) -> Sweep:
+    """Run what is left of the sweep in this folder, on this machine."""
     result, had = read_sweep(folder)
     if len(result.done) < len(result.grid):
         # If a case needs code that was never saved, say so now and not in every row.
         for case in result.grid.cases:
             if case.scenario is not None:
                 make_plan(case.scenario)
-    _complete(result, _check_engine(engine or had), None, None, watcher or Watcher())
+    _complete(result, _check_engine(engine or had), None, None, watcher)
     return result
 
 
 def _check_engine(engine: str) -> str:
-    return "auto" if engine.lower() == "auto" else check_engine(engine)
+    return AUTO if engine.lower() == AUTO else find_engine(engine).name
 
 
 def _complete(

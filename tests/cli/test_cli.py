@@ -170,7 +170,3 @@ def test_a_closed_pipe_before_the_verdict_is_not_taken_for_a_violation():
     done = subprocess.run([*COMMAND, "run", "pairing-i1"], stderr=writer, env=environment)
     os.close(writer)
     assert done.returncode == 4
-
-
-def test_every_public_name_loads():
-    assert all(callable(getattr(popemu, name)) or name.isupper() for name in popemu.__all__)

@@ -263,7 +263,7 @@ def test_a_plain_script_needs_no_guard_and_the_library_is_silent():
 
 
 def test_an_agent_imports_nothing_heavy():
-    modules = "popemu.network.processes.forkserver, popemu.api.cluster, popemu.cli"
+    modules = "popemu.network.processes.forkserver, popemu.api.cluster_agents, popemu.cli"
     code = f"import sys, {modules}; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "zmq" in loaded

@@ -11,7 +11,7 @@ import pytest
 from support import DATA, events, inline, kinds, limit, scenario
 
 import popemu
-from popemu.runs.folder import recorder
+from popemu.engines.table import ENGINES
 from popemu.runs.folder.records import RecordWriter, read_records
 from popemu.runs.folder.trace import Trace
 
@@ -155,7 +155,7 @@ def test_a_lambda_can_be_audited_but_not_resumed():
 def test_halves_past_the_cap_are_derived_again(monkeypatch, engine):
     described = popemu.load("remainder-stormy")
     whole = inline(described, out="whole")
-    monkeypatch.setitem(recorder._KEEP, engine, (10, 10**9))
+    monkeypatch.setitem(ENGINES, engine, ENGINES[engine]._replace(keeps=(10, 10**9)))
     popemu.run(described, engine=engine, out="run")
     assert not Trace(TRACE).is_full
     assert popemu.audit("run").digest == whole.digest

@@ -34,11 +34,6 @@ def check_unused(path: Path) -> None:
         raise InputError(f"{path} exists and is not an empty folder; choose another for --out")
 
 
-def check_report(out: str | Path | None, report: bool) -> None:
-    if report and out is None:
-        raise InputError("report=True writes into a folder; name one with out=")
-
-
 def make_folder(path: Path) -> None:
     check_unused(path)
     try:

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from popemu import __version__
 from popemu.auditing.auditor import Auditor
 from popemu.engines.execution import Execution, Stretch
+from popemu.engines.table import EngineKind
 from popemu.results.result import Result
 from popemu.results.summary import shell
 from popemu.runs.folder.disk import make_folder, write_json, writing
@@ -12,6 +12,7 @@ from popemu.runs.folder.inputs import plain_keys, save_scenario, scenario_hash
 from popemu.runs.folder.records import Position, RecordWriter
 from popemu.runs.folder.trace import TraceWriter
 from popemu.scenarios.plan import Plan
+from popemu.version import __version__
 
 SCENARIO, RESULT, TRACE = "scenario.toml", "result.json", "trace.msgpack"
 LOG, AGENTS_LOG, REPORT = "log.jsonl", "agents.log", "report.html"
@@ -19,13 +20,9 @@ SWEEP = "sweep.json"
 # In the folder of a search, its counterexample and the run of that.
 COUNTEREXAMPLE, SEARCH_RUN = "counterexample.toml", "run"
 
-# By engine, the (commits, encounters) after which only checkpoints are stored. What real
-# processes did, and what a user's simulator did, cannot be derived again and is always kept.
-_KEEP = {"inline": (1_000_000, 10**9), "compiled": (5_000, 200_000)}
-
 
 class Recorder:
-    def __init__(self, folder: Path, plan: Plan, engine: str) -> None:
+    def __init__(self, folder: Path, plan: Plan, engine: EngineKind) -> None:
         self.folder, self._plan, self._engine = folder, plan, engine
         self._hint = f"; make room, then run: {shell('resume', folder)}"
         with writing(folder / TRACE):
@@ -34,13 +31,13 @@ class Recorder:
         self._commits = 0
 
     @classmethod
-    def begin(cls, folder: Path, plan: Plan, engine: str) -> "Recorder":
+    def begin(cls, folder: Path, plan: Plan, engine: EngineKind) -> "Recorder":
         make_folder(folder)
         comment = f"Written by popemu {__version__}, with every choice settled."
         save_scenario(plan, plain_keys(plan), folder / SCENARIO, comment)
         recorder = cls(folder, plan, engine)
         with writing(folder / TRACE):
-            recorder._trace.begin(scenario_hash(folder / SCENARIO), engine)
+            recorder._trace.begin(scenario_hash(folder / SCENARIO), engine.name)
         return recorder
 
     def reopen(self, position: Position) -> None:
@@ -69,7 +66,8 @@ class Recorder:
         self._records.close()
 
     def _keeps(self, now: int) -> bool:
-        if self._engine not in _KEEP or not self._plan.system.simulator.is_bundled:
+        # What a user's simulator did cannot be derived again without running their code.
+        if self._engine.keeps is None or not self._plan.system.simulator.is_bundled:
             return True
-        commits, encounters = _KEEP[self._engine]
+        commits, encounters = self._engine.keeps
         return self._commits < commits and now < encounters

@@ -1,0 +1,84 @@
+"""What can be done with a folder that popemu has written."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from popemu.api.outputs import write_page
+from popemu.results.result import Result
+from popemu.runs.folder.reader import SavedRun
+from popemu.runs.folder.recorder import SWEEP
+from popemu.runs.reaudit import audit_run, replay_run, resume_run
+from popemu.runs.tables import read_table
+from popemu.runs.watcher import current_watcher
+from popemu.sweeps.outcome import Sweep
+from popemu.sweeps.sweeping import resume_sweep
+
+
+def audit(run: str | Path) -> Result:
+    """Check a saved run from its files alone, without executing any code from its folder.
+
+    Args:
+        run: the folder of a run or of a counterexample.
+
+    Returns:
+        The run's `Result`, worked out again. Files that disagree give the violation `mismatch`.
+    """
+    return audit_run(SavedRun(run), current_watcher())
+
+
+def replay(run: str | Path, *, engine: str | None = None, out: str | Path | None = None) -> Result:
+    """Run a saved run again, and compare the two. This executes any Python in its folder.
+
+    Args:
+        run: the folder of a run or of a counterexample.
+        engine: as for `run`; by default the one that it had.
+        out: a new or empty folder in which to save the new run.
+
+    Returns:
+        The new `Result`. Any difference from the saved one is the violation `mismatch`.
+    """
+    return replay_run(SavedRun(run), engine, out, current_watcher())
+
+
+def resume(run: str | Path, *, engine: str | None = None) -> Result | Sweep:
+    """Carry an unfinished run or sweep on in its own folder. A finished run is only audited.
+
+    Args:
+        run: the folder of a run or of a sweep. Any Python in it is executed.
+        engine: as for `run` or `sweep`; by default the one that it had.
+
+    Returns:
+        What it would have returned had it not been interrupted.
+    """
+    if (Path(run) / SWEEP).is_file():
+        return resume_sweep(Path(run), engine, current_watcher())
+    return resume_run(SavedRun(run), engine, current_watcher())
+
+
+def export(run: str | Path, table: str) -> Iterator[Sequence[Any]]:
+    """Read a saved run as a table.
+
+    Args:
+        run: the folder of a run or of a counterexample.
+        table: "encounters" (who met, and what was omitted), "simulated" (the witness: each
+            interaction that changed a state) or "counts" (of states, after each change).
+
+    Returns:
+        The rows, after one row of column names.
+    """
+    return read_table(run, table)
+
+
+def report(run: str | Path) -> Path:
+    """Write `report.html`, one file that opens offline, into a folder.
+
+    A run is audited again first, so that the page vouches for nothing that its files do not show.
+
+    Args:
+        run: the folder of a run, a counterexample or a sweep.
+
+    Returns:
+        The path of the page.
+    """
+    return write_page(run)

@@ -58,4 +58,5 @@ def blame(error: BaseException) -> str:
 
 
 def missing_extra(feature: str, package: str, extra: str) -> InputError:
+    """The error for an optional library that is not installed, with the command to get it."""
     return InputError(f"{feature} needs {package}; install it with: pip install 'popemu[{extra}]'")

@@ -18,6 +18,8 @@ COINS = 2**32
 
 
 class Role(IntEnum):
+    """An agent's side of an encounter, or of an interaction: `STARTER` or `REACTOR`."""
+
     STARTER = 0
     REACTOR = 1
 
@@ -26,7 +28,11 @@ STARTER, REACTOR = Role.STARTER, Role.REACTOR
 
 
 class Read(NamedTuple):
-    """The partner's whole local state, from before the encounter."""
+    """An event: the agent, in `role`, has read `partner`, the other's whole local state.
+
+    That is the state from before the encounter. `coin` is uniform in range(2**32), and is the same
+    for both sides of one encounter.
+    """
 
     role: Role
     partner: Any
@@ -34,20 +40,24 @@ class Read(NamedTuple):
 
 
 class Loss(NamedTuple):
-    """There was an encounter in this role, and the partner's state did not arrive."""
+    """An event: there was an encounter in this `role`, and the partner's state did not arrive."""
 
     role: Role
 
 
 class Contact(NamedTuple):
-    """Somebody was near. Not even the role is known."""
+    """An event: somebody was near. Not even the role is known."""
 
 
 Event: TypeAlias = Read | Loss | Contact
 
 
 class Half(NamedTuple):
-    """One agent's side of a simulated interaction."""
+    """One agent's side of a simulated interaction. Make one with `Protocol.half`.
+
+    In `role`, the agent goes from `before` to `after`, with a partner that was in `partner`. `draw`
+    is the index of the rule's outcome.
+    """
 
     role: Role
     before: State
@@ -57,4 +67,5 @@ class Half(NamedTuple):
 
 
 def text_of(state: State) -> str:
+    """A state as results and conditions write it."""
     return state if isinstance(state, str) else describe(state)

@@ -20,6 +20,8 @@ FREE, ASKING, COMMITTED = "free", "asking", "committed"
 
 
 class Agent(NamedTuple):
+    """The local state of every simulator that is built on the handshake."""
+
     q: State
     name: Name | None
     naming: Any = None  # The naming algorithm's own variables.

@@ -44,16 +44,21 @@ def by_coin(pair: Pair, chances: Iterable[tuple[Pair, float]]) -> tuple[Outcome,
 
 def mirrored(outcomes: tuple[Outcome, ...] | None) -> tuple[Outcome, ...] | None:
     """The same rule with the roles swapped, so that each agent still gets its own new state."""
-    return outcomes and tuple(Outcome(o.reactor, o.starter, o.bound) for o in outcomes)
+    if outcomes is None:
+        return None
+    return tuple(Outcome(o.reactor, o.starter, o.bound) for o in outcomes)
 
 
 def unordered(outcomes: tuple[Outcome, ...] | None) -> set[frozenset[State]]:
+    """The outcomes as a count of states would see them, with no regard to who gets which."""
     return {frozenset((o.starter, o.reactor)) for o in outcomes or ()}
 
 
 def moves_counts(pair: Pair, outcomes: tuple[Outcome, ...] | None) -> bool:
+    """Whether some outcome does more than keep or swap the two states."""
     return bool(unordered(outcomes) - {frozenset(pair)})
 
 
 def show(pair: Pair) -> str:
+    """A pair of states, for a message."""
     return f"({text_of(pair[0])}, {text_of(pair[1])})"

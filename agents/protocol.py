@@ -32,10 +32,17 @@ TRANSITION_ORDERS = ("symmetric", "asymmetric", "symmetric_enforced")
 class Protocol:
     """A protocol given as a dict or a function from (starter, reactor) to their new states.
 
-    The answer is a pair, or a dict from pairs to probabilities whose remainder changes nothing.
-    A missing key changes nothing. A function may instead edit its arguments and return None; it
-    gets fresh copies, and `parameters` as keywords. With `symmetric`, a pair that has no rule of
-    its own takes that of its mirror image. `output` maps a state to the answer that it stands for.
+        Protocol({("c", "p"): ("cs", "spent")}, symmetric=True)
+        Protocol(lambda a, b: (max(a, b), max(a, b)))
+
+    Args:
+        rule: its answer is a pair, or a dict from pairs to probabilities whose remainder changes
+            nothing. A missing key changes nothing. A function must be pure; it gets fresh copies
+            of the states, and may edit them and return None.
+        parameters: keywords for a rule that is a function.
+        symmetric: a pair that has no rule of its own takes that of its mirror image.
+        output: a dict or a function from a state to the answer that it stands for.
+        name: what summaries call it.
     """
 
     def __init__(
@@ -70,7 +77,13 @@ class Protocol:
 
     @classmethod
     def from_ppsim(cls, rule: Rule, transition_order: str = "symmetric", **parameters: Any) -> Self:
-        """A rule written for ppsim 1.0.2, with the keywords that its `Simulation` takes."""
+        """A rule written for ppsim 1.0.2, with the keywords that its `Simulation` takes.
+
+        Args:
+            rule: a dict or a function, as for `Protocol`.
+            transition_order: "symmetric", "asymmetric" or "symmetric_enforced", as in ppsim.
+            parameters: keywords for a rule that is a function.
+        """
         order = transition_order.lower()
         if order not in TRANSITION_ORDERS:
             hint = suggest(order, TRANSITION_ORDERS)
@@ -110,17 +123,21 @@ class Protocol:
 
     @property
     def needs_coins(self) -> bool:
+        """Whether some rule may have several outcomes."""
         return self.is_code or self._partial or any(len(o) > 1 for o in self._listed.values())
 
     def encode(self, value: object) -> State:
+        """The state that stands for one of the protocol's own values inside a simulator."""
         if isinstance(value, str) and not isinstance(value, Enum):
             return str(value)
         return self.codec.encode(value)
 
     def decode(self, state: State) -> Any:
+        """The protocol's own value for a state, as a fresh object. It undoes `encode`."""
         return state if isinstance(state, str) else self.codec.decode(state)
 
     def outcomes(self, starter: State, reactor: State) -> tuple[Outcome, ...]:
+        """δ for two states: one outcome, or several for a randomized rule."""
         pair = starter, reactor
         found = self.known.get(pair)
         if found is None:
@@ -129,14 +146,20 @@ class Protocol:
         return found
 
     def draw(self, starter: State, reactor: State, coin: int) -> int:
-        """The index of the outcome that this coin picks; 0 for a deterministic rule."""
+        """The index of the outcome that a read's `coin` picks for a `starter` and a `reactor`.
+
+        It is 0 for a deterministic rule. Both halves of an interaction must use one draw.
+        """
         outcomes = self.outcomes(starter, reactor)
         if len(outcomes) == 1:
             return 0
         return bisect_right(outcomes, coin, key=lambda outcome: outcome.bound)
 
     def half(self, role: Role, mine: State, partner: State, draw: int | None = None) -> Half:
-        """The half that an agent in state `mine` takes in this role."""
+        """The half that an agent in state `mine` takes in this `role`, with one in `partner`.
+
+        Its `after` is the agent's new state. A randomized rule needs a `draw`.
+        """
         outcomes = self.outcomes(mine, partner) if role == STARTER else self.outcomes(partner, mine)
         if draw is None and len(outcomes) > 1:
             raise TypeError("the rule is randomized, so half needs a draw: see Protocol.draw")

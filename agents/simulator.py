@@ -77,11 +77,18 @@ class Simulator(ABC, Generic[Local]):
 
     @abstractmethod
     def initial(self, q: State, leader: bool, uid: int | None) -> Local:
-        """The local state of an agent that starts in `q`. `uid` is None unless IDs are assumed."""
+        """The local state of an agent that starts in the simulated state `q`.
+
+        `leader` says whether it is the leader. `uid` is its unique ID, or None if none is assumed.
+        """
 
     @abstractmethod
     def step(self, local: Local, event: Event) -> Step[Local]:
-        """The new local state, and the half that this step commits, if any."""
+        """The local state after an `event`, and the half that this step commits, or None.
+
+        The event is a `Read`, a `Loss` or a `Contact`. The answer may depend only on it and on
+        `local`, the state before.
+        """
 
     def simulated(self, local: Local) -> State:
         """The protocol's state inside a local state: by default its field `q`."""
@@ -108,6 +115,7 @@ class Simulator(ABC, Generic[Local]):
         return self._codec.encode(local)
 
     def unpack(self, message: bytes) -> Local:
+        """The local state that `pack` made this message from."""
         local: Local = self._codec.decode(message)
         return local
 

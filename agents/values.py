@@ -27,6 +27,7 @@ class Codec:
         }
 
     def encode(self, value: object) -> bytes:
+        """Raises `TypeError` for a value that cannot be part of a state."""
         packed: bytes = msgpack.packb(self._tag(value))
         return packed
 

@@ -19,6 +19,7 @@ REACTOR_TO = ((0, 2, 2), (0, 1, 2), (0, 1, 1))
 
 
 def python_loop(n: int, encounters: int) -> int:
+    """The handshake in plain Python."""
     q, phase, peer, peer_q = [a % 2 for a in range(n)], [FREE] * n, [-1] * n, [0] * n
     chance, simulated = np.random.default_rng(1), 0
     # Drawn in bulk, which is several times faster than `random` and so a harder baseline.
@@ -69,11 +70,13 @@ def _numba_loop(n: int, encounters: int, words: Words) -> int:
 
 
 def numba_loop(n: int, encounters: int) -> int:
+    """The handshake in one Numba function."""
     # PCG64 inlined, as the product has it. Through NumPy's function pointer this loop is slower.
     return _numba_loop(n, encounters, words_of(np.random.PCG64(1)))
 
 
 def rate(loop: Any, n: int, encounters: int) -> float:
+    """Encounters a second, after a short call to warm the loop up."""
     loop(n, 100)
     began = time.perf_counter()
     simulated = loop(n, encounters)

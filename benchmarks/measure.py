@@ -16,6 +16,8 @@ FLIP = {("a", "b"): ("c", "c"), ("c", "c"): ("a", "b")}
 
 
 class Figure(NamedTuple):
+    """One measurement, and its target if it has one."""
+
     what: str
     value: float
     detail: str = ""
@@ -24,11 +26,13 @@ class Figure(NamedTuple):
 
     @property
     def is_met(self) -> bool:
+        """Whether it meets its target."""
         low, high = self.at_least, self.at_most
         return (low is None or self.value >= low) and (high is None or self.value <= high)
 
 
 def flipping(n: int, encounters: int, model: str, simulator: str) -> popemu.Scenario:
+    """A scenario that runs `FLIP` for exactly so many encounters."""
     return popemu.Scenario(
         model=model,
         seed=1,

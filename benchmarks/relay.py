@@ -16,6 +16,7 @@ STATE = bytes(24)
 
 
 def agent(address: str, identity: bytes) -> None:
+    """Answer each message with a state, until an empty one comes."""
     socket = zmq.Context().socket(zmq.DEALER)
     socket.routing_id = identity
     socket.connect(address)
@@ -26,6 +27,7 @@ def agent(address: str, identity: bytes) -> None:
 
 
 def relay(address: str) -> float:
+    """Start the agents, and return the encounters a second that they manage."""
     idle = [b"%d" % index for index in range(PROCESSES)]
     for identity in idle:
         if not os.fork():

@@ -23,11 +23,13 @@ GROUPS: dict[str, Callable[[], Iterator[Figure]]] = {}
 
 
 def group(function: Callable[[], Iterator[Figure]]) -> Callable[[], Iterator[Figure]]:
+    """Register a function as a group of figures, under its own name."""
     GROUPS[function.__name__] = function
     return function
 
 
 def seconds_of(work: Callable[[], Any]) -> float:
+    """How long some work takes."""
     began = time.perf_counter()
     work()
     return time.perf_counter() - began
@@ -35,6 +37,8 @@ def seconds_of(work: Callable[[], Any]) -> float:
 
 @group
 def processes() -> Iterator[Figure]:
+    """The process engine against a bare relay."""
+
     def relay() -> float:
         return float(subprocess.check_output([sys.executable, Path(__file__).parent / "relay.py"]))
 
@@ -45,6 +49,8 @@ def processes() -> Iterator[Figure]:
 
 @group
 def thousand() -> Iterator[Figure]:
+    """The start-up and the memory of a thousand agent processes."""
+
     def limit_files() -> None:
         resource.setrlimit(
             resource.RLIMIT_NOFILE, (1024, resource.getrlimit(resource.RLIMIT_NOFILE)[1])
@@ -72,6 +78,7 @@ def thousand() -> Iterator[Figure]:
 
 @group
 def inline() -> Iterator[Figure]:
+    """The inline engine against a bare Python loop."""
     import bare
 
     scenario = flipping(64, 2_000_000, "I1", "ids")
@@ -86,6 +93,7 @@ def inline() -> Iterator[Figure]:
 
 @group
 def compiled() -> Iterator[Figure]:
+    """The compiled engine against a bare Numba loop."""
     import bare
 
     scenario = flipping(1024, 300_000_000, "I1", "ids")
@@ -100,6 +108,7 @@ def compiled() -> Iterator[Figure]:
 
 @group
 def ppsim() -> Iterator[Figure]:
+    """An unprotected protocol against ppsim, at several sizes."""
     import ppsim
 
     def theirs(n: int, encounters: int) -> float:
@@ -129,6 +138,8 @@ def ppsim() -> Iterator[Figure]:
 
 @group
 def memory() -> Iterator[Figure]:
+    """Memory with many agents and with long runs, and the size of a run folder."""
+
     def peak(engine: str, *scenario: object) -> float:
         return in_fresh_process(f"answer = rate(flipping{scenario}, {engine!r})")[1]
 
@@ -153,6 +164,7 @@ def memory() -> Iterator[Figure]:
 
 @group
 def verify() -> Iterator[Figure]:
+    """How fast, and in how much memory, configurations are searched."""
     four = popemu.Scenario(
         model="I1", protocol="pairing", population={"p": 2, "c": 2}, simulator="ids"
     )
@@ -177,6 +189,7 @@ def verify() -> Iterator[Figure]:
 
 @group
 def sweep() -> Iterator[Figure]:
+    """A sweep on two cores against one."""
     scenario = flipping(64, 500_000, "I1", "ids")
 
     def runs_a_second(workers: int) -> float:
@@ -192,6 +205,8 @@ def sweep() -> Iterator[Figure]:
 
 @group
 def latency() -> Iterator[Figure]:
+    """How long a user waits for the first answer."""
+
     def command(*words: str) -> float:
         program = [Path(sys.executable).with_name("popemu"), *words]
         with tempfile.TemporaryDirectory() as folder:
@@ -222,6 +237,7 @@ def latency() -> Iterator[Figure]:
 
 @group
 def report() -> Iterator[Figure]:
+    """The size of a large run's page, and the time to open it."""
     from playwright.sync_api import sync_playwright
 
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
@@ -235,6 +251,7 @@ def report() -> Iterator[Figure]:
 
 
 def main(names: list[str]) -> int:
+    """Print the figures as a Markdown table, and return the exit status."""
     if unknown := set(names) - GROUPS.keys():
         sys.exit(f"no such group: {', '.join(unknown)}; choose from {', '.join(GROUPS)}")
     print("| What | Measured | Target | |\n|---|---|---|---|")

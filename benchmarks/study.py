@@ -27,6 +27,7 @@ Curves: TypeAlias = dict[str, list[tuple[Any, Estimate]]]
 
 
 def scenario(model: str, n: int, rate: float = 0, **simulator: Any) -> popemu.Scenario:
+    """`RULES` among n agents, with these keys of `[simulator]`."""
     adversary = {"rate": rate} if rate else None
     return popemu.Scenario(
         model=model, protocol=RULES, population={"s0": n}, simulator=simulator, adversary=adversary
@@ -34,6 +35,7 @@ def scenario(model: str, n: int, rate: float = 0, **simulator: Any) -> popemu.Sc
 
 
 def runs(described: popemu.Scenario, seeds: int, **stop: int) -> list[popemu.Result]:
+    """A compiled run for each seed, up to these limits."""
     limited = described.replace(stop={"when": "limit", "max_encounters": 10**12, **stop})
     results = [popemu.run(limited, engine="compiled", seed=seed) for seed in range(seeds)]
     for result in results:
@@ -42,12 +44,14 @@ def runs(described: popemu.Scenario, seeds: int, **stop: int) -> list[popemu.Res
 
 
 def mean(values: Iterable[float]) -> Estimate:
+    """The mean, with its confidence interval."""
     found = estimate(list(values))
     assert found is not None
     return found
 
 
 def cost(described: popemu.Scenario, interactions: int) -> Estimate:
+    """Encounters for each simulated interaction."""
     return mean(
         r.encounters / r.simulated for r in runs(described, SEEDS, max_simulated=interactions)
     )
@@ -66,6 +70,7 @@ def named_runs(described: popemu.Scenario, seeds: int) -> list[popemu.Result]:
 
 
 def bits(value: Any) -> int:
+    """The size of a local state, counted as docs/costs.md says."""
     if isinstance(value, tuple):
         return sum(map(bits, value))
     if isinstance(value, str):
@@ -86,6 +91,7 @@ def largest_state(described: popemu.Scenario) -> Estimate:
 
 
 def curves(xs: Iterable[Any], makers: dict[str, Callable[[Any], Estimate]]) -> Curves:
+    """Each maker's estimate at each x."""
     return {label: [(x, make(x)) for x in xs] for label, make in makers.items()}
 
 
@@ -110,10 +116,12 @@ def plot(name: str, found: Curves, across: str, up: str) -> str:
 
 
 def bound(n: int, omissions: int) -> Estimate:
+    """The memory that Theorems 5 and 6 allow, without their constants."""
     return Estimate((omissions + 1) * math.log2(n * (omissions + 1)), None)
 
 
 def main() -> None:
+    """Run the study, and write the page."""
     by_size = curves(
         (8, 16, 64, 256, 1024),
         {

@@ -11,6 +11,8 @@ from popemu.network.system import System
 
 
 class AdaptiveOmitter(Omitter):
+    """Plays each encounter ahead, and omits it only if that takes a step away."""
+
     def __init__(self, adversary: Adversary, system: System, seed: int) -> None:
         super().__init__(adversary, system, seed)
         self._system = system
@@ -37,7 +39,9 @@ class AdaptiveOmitter(Omitter):
                 break
             if hit:
                 marks[index] = hit
-                budget, leader_budget = budget - 1, leader_budget - at_leader
+                budget -= 1
+                if at_leader:
+                    leader_budget -= 1
         return marks
 
     def _play(self, starter: int, reactor: int, mark: int, coin: int, proposed: int) -> int:

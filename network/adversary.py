@@ -28,6 +28,8 @@ SIDES = {"starter": Mark.STARTER, "reactor": Mark.REACTOR, "both": Mark.BOTH}
 
 
 class Phase(Span):
+    """A span of encounters with an omission rate of its own."""
+
     rate: Probability = Field(description=PROBABILITY)
 
 
@@ -46,6 +48,8 @@ class Bursts(Settings):
 
 
 class Adversary(Settings):
+    """A scenario's `[adversary]` section."""
+
     kind: Annotated[Literal["uo", "eventually", "adaptive"], AnyCase] = Field(
         "uo", description='"uo", "eventually" or "adaptive"'
     )
@@ -79,11 +83,13 @@ class Adversary(Settings):
         return 0.0 if self.phases or self.bursts else DEFAULT_RATE
 
     def marks_in(self, model: Model) -> tuple[Mark, ...]:
+        """The omissions that it chooses among in this model."""
         if self.sides == "any":
             return model.omissions
         return tuple(mark for mark in model.omissions if mark == SIDES[self.sides])
 
     def targets(self, leader: int | None) -> list[int] | None:
+        """The agents whose encounters it may hit; None for all."""
         if isinstance(self.target, str):
             return [leader] if self.target == "leader" and leader is not None else None
         return self.target if isinstance(self.target, list) else [self.target]
@@ -119,6 +125,7 @@ class Omitter:
         hit = (high(words) < threshold(rate)) & (block.marks == 0)
         if self.targets is not None:
             hit &= np.isin(block.starters, self.targets) | np.isin(block.reactors, self.targets)
+        # Multiplying by False gives 0, which is `Mark.CLEAN`, faster than `np.where` would.
         marks: Marks = self.choices[below(low(words), len(self.choices))] * hit
         return marks
 

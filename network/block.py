@@ -33,12 +33,15 @@ class Block:
 
     @property
     def end(self) -> int:
+        """The number of its last encounter."""
         return self.start + len(self)
 
     def until(self, end: int) -> Self:
+        """The part up to and including encounter `end`."""
         return self._part(self.start, slice(end - self.start))
 
     def after(self, start: int) -> Self:
+        """The part after encounter `start`."""
         return self._part(start, slice(start - self.start, None))
 
     def _part(self, start: int, rows: slice) -> Self:
@@ -66,9 +69,12 @@ class Block:
         """How many there are, and how many of them involve the leader."""
         omissive = (self.marks & np.uint8(Mark.BOTH)) != 0
         count = int(np.count_nonzero(omissive))
-        return count, count and int(np.count_nonzero(omissive & self.involves(leader)))
+        if not count:
+            return 0, 0
+        return count, int(np.count_nonzero(omissive & self.involves(leader)))
 
     def involves(self, agent: int | None) -> NDArray[np.bool_]:
+        """For each encounter, whether this agent is in it."""
         index = -1 if agent is None else agent
         involved: NDArray[np.bool_] = (self.starters == index) | (self.reactors == index)
         return involved

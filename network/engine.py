@@ -11,6 +11,8 @@ from popemu.network.block import Block, Commit
 
 
 class Logs(NamedTuple):
+    """Where an engine writes what happens to its agents."""
+
     # A structlog logger.
     events: Any
     # Where local agent processes write, if anywhere.
@@ -26,6 +28,7 @@ class Engine(ABC):
     max_block: int
 
     def start(self, logs: Logs) -> None:
+        """Start the agents, and return once they are ready."""
         return
 
     @abstractmethod
@@ -37,6 +40,7 @@ class Engine(ABC):
         return True
 
     def close(self) -> None:
+        """End the agents. It is called however the run ends."""
         return
 
 

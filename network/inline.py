@@ -14,6 +14,8 @@ from popemu.network.system import System, event_for
 
 
 class InlineEngine(Engine):
+    """Calls the simulator's step function on a list of local states."""
+
     max_block = 1 << 14
 
     def __init__(self, system: System) -> None:
@@ -64,6 +66,7 @@ class InlineEngine(Engine):
         return commits
 
     def local_states(self) -> list[Any]:
+        """Each agent's local state after all that has been played."""
         return self._locals
 
     def _play_reactors(self, block: Block) -> list[Commit]:

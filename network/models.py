@@ -37,6 +37,8 @@ Deliveries = tuple[Delivery, Delivery]
 
 @dataclass(frozen=True)
 class Model:
+    """What the starter and the reactor get, with no omission and with each kind of one."""
+
     name: str
     about: str
     clean: Deliveries
@@ -51,9 +53,11 @@ class Model:
 
     @cached_property
     def omissions(self) -> tuple[Mark, ...]:
+        """The marks that an adversary can put on an encounter."""
         return tuple(mark for mark in OMISSIONS if self.cells[mark])
 
     def deliveries(self, mark: int) -> Deliveries:
+        """What the starter and the reactor get in an encounter with this mark."""
         cell = self.cells[mark]
         if cell is None:
             raise ValueError(f"{self.name} has no mark {MARK_TEXT[mark]}")

@@ -22,6 +22,8 @@ from popemu.network.timeline import Timeline
 
 
 class Schedule:
+    """Draws blocks of encounters from the scheduler, and marks them as the timeline says."""
+
     def __init__(
         self,
         system: System,

@@ -46,6 +46,8 @@ class KeyProblem(ValueError):
 
 
 class Settings(BaseModel):
+    """An immutable section that refuses unknown keys, and suggests the nearest known one."""
+
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, repeat, starmap
 from typing import Any, NamedTuple
@@ -15,13 +15,15 @@ from popemu.network.models import CONTACT, LOSS, READ, Delivery, Mark, Model
 
 
 class Encounter(NamedTuple):
+    """One meeting, as a script writes it."""
+
     starter: int
     reactor: int
     mark: int = Mark.CLEAN
     coin: int | None = None  # None leaves it to the seed.
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class System:
     """Who takes part, what they run, and the model in which they meet."""
 
@@ -31,6 +33,10 @@ class System:
     population: Sequence[tuple[State, int]]
     leader: int | None = None
     unique_ids: bool = False
+    _first_attributes: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._first_attributes = _attributes(self.simulator)
 
     @cached_property
     def n(self) -> int:
@@ -63,15 +69,13 @@ class System:
 
     @cached_property
     def step(self) -> StepFunction:
+        """The simulator's step function, with its checks."""
         return step_function(self.simulator)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "_attributes", _attributes(self.simulator))
 
     @property
     def has_shared_memory(self) -> bool:
         """Whether the simulator has changed itself. In one process, all its agents see that."""
-        return bool(vars(self)["_attributes"] != _attributes(self.simulator))
+        return self._first_attributes != _attributes(self.simulator)
 
     def meet(
         self, starter: Any, reactor: Any, mark: int, coin: int = 0
@@ -95,6 +99,7 @@ def count_states(population: Iterable[tuple[State, int]]) -> Counter[State]:
 
 
 def event_for(delivery: Delivery, role: Role, partner: Any, coin: int) -> Event | None:
+    """What an agent experiences of a delivery; None if it notices nothing."""
     if delivery is READ:
         return Read(role, partner, coin)
     if delivery is LOSS:

@@ -20,6 +20,8 @@ Process: TypeAlias = Generator[simpy.Event, None, None]
 
 
 class Timeline:
+    """The conditions in force, kept up to date by one SimPy process for each source of them."""
+
     def __init__(
         self,
         n: int,
@@ -57,6 +59,7 @@ class Timeline:
 
     @property
     def rate(self) -> float:
+        """The omission rate now."""
         if self._stopped:
             return 0.0
         current = self._burst or self._phase
@@ -64,6 +67,7 @@ class Timeline:
 
     @property
     def keeps_apart(self) -> bool:
+        """Whether a partition or a departure now keeps some pairs from meeting."""
         return bool(self._splits or self._departed)
 
     def apart(self, starters: Integers, reactors: Integers) -> NDArray[np.bool_] | None:

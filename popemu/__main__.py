@@ -1,3 +1,5 @@
+"""`python -m popemu`, which is the `popemu` command."""
+
 from popemu.cli import main
 
 if __name__ == "__main__":

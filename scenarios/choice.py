@@ -21,6 +21,7 @@ class Refusal(InputError):
 
 
 def is_users(name: object) -> bool:
+    """Whether `simulator.name` stands for the user's own code."""
     return not isinstance(name, str) or ":" in name or name.endswith(".py")
 
 

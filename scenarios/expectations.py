@@ -13,6 +13,8 @@ from popemu.scenarios.schema import Expect
 
 @dataclass(frozen=True)
 class Expectations:
+    """The conditions of one plan, by when they are judged."""
+
     always: list[Condition]
     # Judged whenever the run reaches its goal.
     at_goal: list[Condition]
@@ -25,11 +27,13 @@ class Expectations:
     counts_agents: bool
 
     def warnings(self, seen: Iterable[State]) -> list[str]:
+        """About states that `[expect]` counts and that no agent was ever in."""
         texts = set(map(text_of, seen)) if self.unconfirmed else set()
         never = ", ".join(name for name in self.unconfirmed if name not in texts)
         return [f"[expect] counts states that no agent was ever in: {never}"] if never else []
 
     def unsettled(self, seen: Container[State]) -> list[str]:
+        """Why a condition may not have meant what it was taken to mean."""
         if self.counts_agents and "n" in seen:
             return [
                 "[expect] took n for the number of agents, but it is a state too; "

@@ -49,16 +49,20 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Condition:
+    """A parsed condition, with the text that it came from."""
+
     text: str
     tree: Term
     # The property that a protocol's own check stands for, such as "safety".
     label: str | None = None
 
     def holds(self, count: Callable[[str], int]) -> bool:
+        """Whether it is true, given a function from a state's name to its count."""
         return bool(_value(self.tree, count))
 
     @property
     def states(self) -> list[str]:
+        """The names of the states that it counts."""
         return list(dict.fromkeys(t.parts[0] for t in postfix(self.tree) if t.kind == "count"))
 
     def __str__(self) -> str:
@@ -111,6 +115,8 @@ _ZERO = Term("number", (0.0,))
 
 
 class _Reader:
+    """Turns Python's syntax tree into terms, and refuses all but arithmetic on counts."""
+
     def __init__(self, source: str, n: int | None) -> None:
         self._source, self._n = source.encode(), n
 

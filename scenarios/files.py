@@ -31,11 +31,21 @@ _FOREIGN_KEY = re.compile(
 
 
 def bundled_scenarios() -> dict[str, Path]:
+    """Their files, by name."""
     return {path.stem: path for path in sorted(BUNDLED.glob("*.toml"))}
 
 
 def load(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Read a scenario file or a bundled scenario, and set any dotted keys in `overrides`."""
+    """Read a scenario.
+
+    Args:
+        source: the path of a scenario file or a run folder, a name from `bundled()`, or a
+            `Scenario`.
+        overrides: dotted keys to set, such as {"adversary.rate": 0.5}. None removes a key.
+
+    Raises:
+        InputError: it cannot be read, or a key is wrong.
+    """
     if isinstance(source, Scenario):
         return source.replace(overrides) if overrides else source
     if not isinstance(source, str | Path):
@@ -105,6 +115,7 @@ def _find(source: str | Path) -> Path:
 
 
 def read_keys(path: Path, warnings: list[str]) -> dict[str, Any]:
+    """A TOML file's keys, not yet validated."""
     text = read_text(path, "the scenario", MAX_BYTES, warnings)
     check_nesting(text, path)
     if _DEEP_KEY.search(text):

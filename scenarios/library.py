@@ -21,6 +21,8 @@ class Expected(NamedTuple):
 
 @dataclass(frozen=True)
 class Bundled:
+    """A protocol of the library: its rules, and what is expected of it."""
+
     rules: list[str]
     # From the initial counts.
     expected: Callable[[Counter[str]], Expected]
@@ -35,6 +37,7 @@ LIBRARY: dict[str, Maker] = {}
 
 
 def bundled(maker: Maker) -> Maker:
+    """Add a protocol to the library, under its function's name."""
     LIBRARY[maker.__name__.replace("_", "-")] = maker
     return maker
 

@@ -10,9 +10,11 @@ from popemu.agents.errors import InputError
 PROTOCOL_SOURCES = ("name", "rules", "file", "python")
 # Keys whose values are text even when they look like something else.
 _TEXT_KEYS = ("title", "scheduler.script", "scheduler.file", "protocol.file")
+_NESTING = dict.fromkeys("[{(", 1) | dict.fromkeys("]})", -1)
 
 
 def split_assignment(text: str, flag: str) -> tuple[str, str]:
+    """The key and the value's text in KEY=VALUE."""
     # A quoted state name may itself contain "=".
     start = text.find('"', text.find('."') + 2) if '."' in text.partition("=")[0] else 0
     equals = text.find("=", max(start, 0))
@@ -37,6 +39,7 @@ def parse_value(key: str, text: str) -> Any:
 
 
 def apply_overrides(keys: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a scenario's keys with these dotted ones set. None removes a key."""
     for dotted, value in values.items():
         section, _, rest = dotted.partition(".")
         if section == "population" and rest:
@@ -79,7 +82,7 @@ def parse_variations(texts: Sequence[str]) -> dict[str, list[Any]]:
             raise InputError(f"--vary gives {key} twice; list all its values in one, as {key}=A,B")
         items, depth = [""], 0
         for piece in re.findall(r"""\"[^"]*"|'[^']*'|.""", listed, re.DOTALL):
-            depth += (piece in "[{(") - (piece in "]})")
+            depth += _NESTING.get(piece, 0)
             if piece == "," and not depth:
                 items.append("")
             else:

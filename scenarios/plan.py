@@ -46,6 +46,8 @@ class Unloaded(Simulator[Any]):
 
 @dataclass(frozen=True)
 class Plan:
+    """All that an engine, the audit or a search needs. Its size does not grow with the agents'."""
+
     # With its seed drawn, `auto` settled and the population in whole numbers.
     scenario: Scenario
     system: System
@@ -58,10 +60,12 @@ class Plan:
 
     @property
     def protocol(self) -> Protocol:
+        """δ, for this run alone."""
         return self.system.simulator.protocol
 
     @property
     def simulator_name(self) -> str:
+        """What results call the simulator."""
         name = self.scenario.simulator.name
         if isinstance(self.system.simulator, Unloaded):
             return str(name).rpartition(":")[2]
@@ -69,15 +73,18 @@ class Plan:
 
     @property
     def goal(self) -> str:
+        """ "silent", "consensus" or "limit"."""
         return self.scenario.stop.when or self.scenario.scheduler.default_goal
 
     @property
     def max_encounters(self) -> int:
+        """The scenario's limit, or the default one."""
         limit = self.scenario.stop.max_encounters
         return DEFAULT_MAX_ENCOUNTERS if limit is None else limit
 
     @cached_property
     def initial_names(self) -> list[Name | None]:
+        """Each agent's name at the start, or None."""
         if self.recorded is not None and self.recorded.names is not None:
             return self.recorded.names
         return list(map(self.system.simulator.name, self.system.initial_locals()))
@@ -97,6 +104,7 @@ class Plan:
         return is_adaptive and not self.system.simulator.is_bundled
 
     def schedule(self, adversary: bool = True) -> Schedule:
+        """The run's schedule, from its first encounter."""
         scenario = self.scenario
         return Schedule(
             self.system,

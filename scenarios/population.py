@@ -27,7 +27,8 @@ def head_counts(
         counts = _rescale(counts, size)
     n = sum(counts)
     if n < 2:
-        raise InputError(f"population has {n} agent{'s' * (n != 1)}; it needs at least 2 to meet")
+        agents = "1 agent" if n == 1 else "0 agents"
+        raise InputError(f"population has {agents}; it needs at least 2 to meet")
     if n > MAX_AGENTS:
         raise InputError(f"population has {n:,} agents; the limit is {MAX_AGENTS:,}")
     if listed is not None and n != listed:

@@ -13,6 +13,7 @@ from popemu.scenarios.formats.text import shorten
 
 
 def explain_problem(error: ValidationError, root: type[Settings], given: dict[str, Any]) -> str:
+    """The first thing that pydantic found wrong with `given`, the keys of a `root`."""
     problem = error.errors()[0]
     location = problem["loc"]
     if location[:1] == ("population",) and len(location) > 2 and isinstance(location[1], int):

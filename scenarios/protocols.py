@@ -77,6 +77,7 @@ class LoadedProtocol:
 
 
 def unknown_state(text: str, where: str, protocol: Protocol) -> InputError:
+    """The error for a name that is no state, with the nearest one that is."""
     hint = suggest(text, map(text_of, protocol.states))
     if text in Scenario.model_fields:
         hint = f"to set {text}, put it at the top of the file, before any section"
@@ -86,6 +87,7 @@ def unknown_state(text: str, where: str, protocol: Protocol) -> InputError:
 
 
 def build_protocol(section: ProtocolSection, warnings: list[str]) -> LoadedProtocol:
+    """Read or load the protocol that a section names."""
     if section.name is not None:
         _refuse(section, "name", "symmetric", "transition_order")
         loaded = _from_library(section.name, section.parameters)

@@ -50,6 +50,8 @@ def _lines(value: Any) -> Any:
 
 
 class ProtocolSection(Settings):
+    """A scenario's `[protocol]` section."""
+
     name: Annotated[str, AnyCase] | None = Field(None, description="a bundled protocol's name")
     rules: list[str] | None = Field(None, description='a list of rules such as "a b -> c d"')
     file: str | None = Field(None, description="the path of a file of rules or of Peregrine's JSON")
@@ -74,6 +76,8 @@ class ProtocolSection(Settings):
 
 
 class SimulatorSection(Settings):
+    """A scenario's `[simulator]` section."""
+
     name: str | type[Simulator] = Field(  # type: ignore[type-arg]
         "auto", description='a simulator\'s name, or a reference such as "mine.py:MySimulator"'
     )
@@ -90,10 +94,13 @@ class SimulatorSection(Settings):
 
     @property
     def leader_index(self) -> int | None:
+        """The leader, or None if there is none."""
         return None if self.leader is False else 0 if self.leader is True else self.leader
 
 
 class Stop(Settings):
+    """A scenario's `[stop]` section."""
+
     when: Annotated[Goal, AnyCase] | None = Field(
         None, description='"silent", "consensus" or "limit"'
     )
@@ -102,6 +109,8 @@ class Stop(Settings):
 
 
 class Expect(Settings):
+    """A scenario's `[expect]` section."""
+
     always: list[str] = Field([], description='a list of conditions such as "cs <= 3"')
     finally_: list[str] = Field(
         [], alias="finally", description='a list of conditions such as "cs == 3"'
@@ -112,10 +121,27 @@ class Expect(Settings):
 
 
 class Scenario(Settings):
-    """The keys of a scenario file, as keywords. A section is a dict.
+    """Everything that decides a run: the keys of a scenario file, as keywords.
 
-    `protocol` may also be a bundled name, a list of rules, a `Protocol` or a rule for one;
-    `simulator` a name or a `Simulator` class; `scheduler` a kind.
+        Scenario(model="I1", protocol="pairing", population={"p": 3, "c": 5}, adversary={})
+
+    It is immutable, and `replace` gives a changed copy. A section of the file is a dict here, and
+    docs/scenarios.md lists the keys of each. A wrong key raises `InputError`.
+
+    Args:
+        model: a name from `models()`. Required.
+        protocol: a bundled name, a list of rules such as "a b -> c d", a `Protocol`, a dict or a
+            function for one, or the section. Required.
+        population: how many agents start in each state, as a dict or a list of pairs. Required.
+        size: rescales the population to this many agents.
+        seed: fixes the run. Without one, one is drawn.
+        simulator: a bundled name, a `Simulator` subclass or the section; "auto" by default.
+        adversary: the section, such as {"rate": 0.2}. Without it nothing is omitted.
+        scheduler: a kind or the section; "uniform" by default.
+        partitions, faults: lists of sections.
+        stop: the goal and the limits, such as {"when": "consensus"}.
+        expect: conditions on counts, such as {"always": ["cs <= 3"]}.
+        title, version: a line for the report; the format's version.
     """
 
     version: Count = Field(VERSION, description=COUNT)
@@ -207,6 +233,7 @@ class Scenario(Settings):
 
     @property
     def name(self) -> str:
+        """The name of its file without the suffix, or "scenario"."""
         return self._source.stem if self._source else "scenario"
 
     def as_dict(self) -> dict[str, Any]:
@@ -215,10 +242,14 @@ class Scenario(Settings):
         return keys
 
     def replace(self, values: Mapping[str, Any] | None = None, /, **keys: Any) -> "Scenario":
-        """A copy with dotted keys set, such as {"adversary.rate": 0.5}. None removes a key."""
+        """A copy with the dotted keys of `values` set, such as {"adversary.rate": 0.5}.
+
+        Keys with no dot may be keywords too. None removes a key.
+        """
         return self.rebuilt(apply_overrides(self.as_dict(), {**(values or {}), **keys}))
 
     def rebuilt(self, keys: dict[str, Any]) -> "Scenario":
+        """A scenario of these keys that counts as read from the same file as this one."""
         scenario = Scenario(**keys)
         scenario._source, scenario._warnings = self._source, self._warnings
         return scenario

@@ -15,6 +15,8 @@ IN_MEMORY = "<in memory>"
 
 
 class Loaded(NamedTuple):
+    """An object from a user's file, with that file's globals."""
+
     value: Any
     namespace: dict[str, Any]
     # The file itself, then those beside it that it imported.
@@ -22,11 +24,13 @@ class Loaded(NamedTuple):
 
 
 def split_reference(reference: str) -> tuple[str, str] | None:
+    """The file and the name in `mine.py:thing`; None for any other text."""
     file, _, name = reference.rpartition(":")
     return (file, name) if file.lower().endswith(".py") and name.isidentifier() else None
 
 
 def load_object(reference: str, key: str, warnings: list[str]) -> Loaded:
+    """Execute the file afresh. `key` is the scenario's key, for error messages."""
     if reference.startswith(IN_MEMORY):
         raise InputError(
             f"{key} was a Python object with no file, such as a lambda or a notebook's rule, so "

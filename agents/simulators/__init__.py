@@ -1,4 +1,8 @@
-"""The bundled simulators. A class with a `label`, in any file here, is found by that label."""
+"""The bundled simulators. A class with a `label`, in any file here, is found by that label.
+
+Each file opens with its algorithm's invariant. Start with `direct.py`, which is the shortest, and
+then read `ids.py` and `counter.py`.
+"""
 
 import importlib
 import pkgutil
@@ -10,6 +14,7 @@ from popemu.agents.simulator import Simulator
 
 @cache
 def bundled_simulators() -> dict[str, type[Simulator[Any]]]:
+    """By label, in the order of their theorems, with the exhibits last."""
     found = {}
     for module in pkgutil.iter_modules(__path__, f"{__name__}."):
         for value in vars(importlib.import_module(module.name)).values():

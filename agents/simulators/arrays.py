@@ -22,6 +22,7 @@ class Arrays(Naming):
 
     @property
     def size(self) -> int:
+        """How many readings make a name: L + 1."""
         return (self.omission_bound or 0) + 1
 
     def initial(self, q: State, leader: bool, uid: int | None) -> Agent:

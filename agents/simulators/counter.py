@@ -37,6 +37,7 @@ class Counter(Naming):
         return {"next_id": me.naming}
 
     def successor(self, next_id: int) -> int:
+        """The name that the leader offers after this one."""
         return next_id + 1
 
 

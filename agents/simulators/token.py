@@ -17,6 +17,8 @@ _AFTER_SENDING = {LEADER: AVAILABLE, MOVING: AVAILABLE, STARTING: PENDING}
 
 
 class Carrier(NamedTuple):
+    """An agent's local state: its part in the current interaction, and the token if it has it."""
+
     q: State
     role: str
     token: tuple[State, int] | None = None  # The reactor's old state, and the draw.

@@ -47,6 +47,7 @@ def step(me: list, delivery: bytes, counts: bool, delta: dict, patience: int) ->
 
 
 def main(address: str) -> None:
+    """Say hello, and answer the scheduler until it says bye."""
     socket = zmq.Context().socket(zmq.DEALER)
     socket.linger = 0
     socket.connect(address)

@@ -13,12 +13,14 @@ DOCS = Path(__file__).parent.parent
 
 
 def write_map() -> None:
+    """Derive the map of results, and put it into models.md."""
     page, derived = DOCS / "models.md", popemu.derive_map()
     between = re.compile(r"(?<=<!-- map -->\n).*(?=<!-- /map -->)", re.DOTALL)
     page.write_text(between.sub(lambda _: f"\n{derived}\n\n", page.read_text()))
 
 
 def take_picture() -> None:
+    """Photograph the diagram of the first run's report."""
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         popemu.run("pairing-i1", out=folder, report=True)
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))

@@ -26,6 +26,8 @@ _WAIT_FOR_PLACE = 10.0
 
 
 class AgentOptions(NamedTuple):
+    """How an agent process reaches its scheduler, and what it runs."""
+
     address: str
     # Given by the parent on one machine. In a cluster it comes from the scheduler, as data.
     simulator: Simulator[Any] | None = None
@@ -50,6 +52,8 @@ def serve(options: AgentOptions, token: bytes, lifeline: int) -> int:
 
 
 class _Agent:
+    """The conversation with the scheduler, from the agent's side."""
+
     def __init__(self, socket: zmq.Socket[bytes], options: AgentOptions, token: bytes) -> None:
         self._socket, self._options, self._token = socket, options, token
         self._place: int | None = None

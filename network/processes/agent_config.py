@@ -1,4 +1,8 @@
-"""A simulator and its protocol as plain data, for agents on other machines. Code never travels."""
+"""How an agent process gets its simulator and protocol.
+
+An agent on another machine gets plain data, and never code. A local one gets a pickle, over a pipe
+that only its parent has.
+"""
 
 import io
 import linecache
@@ -19,6 +23,7 @@ MAX_STATES = 1_000
 
 
 def write_config(simulator: Simulator[Any], initial: list[State]) -> dict[str, Any]:
+    """A bundled simulator and δ as plain data. Raises `InputError` if they cannot be that."""
     protocol, instead = simulator.protocol, "use `popemu run`"
     if not simulator.is_bundled:
         raise InputError(
@@ -51,6 +56,7 @@ def write_config(simulator: Simulator[Any], initial: list[State]) -> dict[str, A
 
 
 def read_config(config: dict[str, Any]) -> Simulator[Any]:
+    """The simulator that `write_config` described."""
     states = config["states"]
     table: Table = {}
     if config["undefined"]:
@@ -81,6 +87,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def pack_simulator(simulator: Simulator[Any]) -> tuple[bytes, dict[str, list[str]]]:
+    """Any simulator as a pickle for local agents, with the source lines of its code."""
     packed = io.BytesIO()
     packer = _Packer(packed)
     try:
@@ -94,6 +101,7 @@ def pack_simulator(simulator: Simulator[Any]) -> tuple[bytes, dict[str, list[str
 
 
 def unpack_simulator(packed: bytes, sources: dict[str, list[str]]) -> Simulator[Any]:
+    """The simulator that `pack_simulator` packed."""
     for file, lines in sources.items():
         linecache.cache[file] = sum(map(len, lines)), None, lines, file
     simulator: Simulator[Any] = cloudpickle.loads(packed)

@@ -28,6 +28,7 @@ def reserve_files(n: int) -> None:
 
 
 def check_room(n: int) -> None:
+    """Raise `NoRoom` unless the memory and the limit on threads allow n agent processes."""
     free = available_memory()
     if free is not None and n * _MIB_EACH > free >> 20:
         raise NoRoom(

@@ -21,6 +21,8 @@ Queued = tuple[int, int, int, int, bytes | int]
 
 
 class Dataflow:
+    """Which deliveries can be made now, given the answers that have come so far."""
+
     def __init__(
         self, system: System, block: Block, messages: list[bytes], locals_: list[Any]
     ) -> None:
@@ -38,15 +40,19 @@ class Dataflow:
             for role, fate in enumerate(cells[mark] or ()):
                 if fate is NOTHING:
                     continue
-                cut = wire.PREAMBLE if fate is CONTACT else fate is LOSS and _CUT_IN_BODY[role]
-                delivery = number, role, pair[1 - role], coin, cut or behind[1 - role]
-                queues[pair[role]].append(delivery)
+                content: bytes | int = behind[1 - role]
+                if fate is CONTACT:
+                    content = wire.PREAMBLE
+                elif fate is LOSS:
+                    content = _CUT_IN_BODY[role]
+                queues[pair[role]].append((number, role, pair[1 - role], coin, content))
         # Each agent's message after 0, 1, 2... of its deliveries.
         self._versions = {agent: [messages[agent]] for agent in queues}
         # The agents that still owe answers.
         self.busy = {agent for agent, queue in queues.items() if queue}
 
     def next_encounter(self, agent: int) -> int:
+        """The first encounter that this agent has yet to answer."""
         return self._queues[agent][len(self._versions[agent]) - 1][0]
 
     def batch(self, agent: int, limit: int) -> list[bytes]:
@@ -91,10 +97,12 @@ class Dataflow:
         return self._waiting.pop(agent, set())
 
     def stop_at(self, encounter: int) -> None:
+        """Make no delivery from this encounter on."""
         self.horizon = encounter
         self.busy = {agent for agent in self.busy if self.next_encounter(agent) < encounter}
 
     def commits(self) -> list[Commit]:
+        """Those answered so far, in the order of the schedule."""
         return [commit for _, _, commit in sorted(self._commits)]
 
 

@@ -27,6 +27,8 @@ _TICK = 0.02
 
 
 class ProcessEngine(Engine):
+    """Plays a block by sending deliveries to agent processes, and replaces those that die."""
+
     def __init__(
         self,
         system: System,
@@ -140,7 +142,9 @@ class ProcessEngine(Engine):
         if flow is None:
             return
         try:
-            if not (failure is None) <= len(steps) <= seat.out - (failure is not None):
+            # An answer has at least one step. A failure comes in place of one.
+            least, most = (1, seat.out) if failure is None else (0, seat.out - 1)
+            if not least <= len(steps) <= most:
                 raise ValueError(f"it has {len(steps)} steps for {seat.out} deliveries")
             freed = flow.answer(seat.agent, steps)
         except Exception as error:

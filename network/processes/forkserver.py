@@ -25,6 +25,7 @@ SPAWNED, ENDED, BROKEN = "spawned", "ended", "broken"
 
 
 def main(address: str, scratch: str) -> None:
+    """Fork and kill agents as the scheduler asks, until it closes the pipe."""
     # The user's own prints go to the log, not into the pipe to the scheduler.
     orders, reports = os.dup(0), os.dup(1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

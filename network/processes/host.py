@@ -9,6 +9,8 @@ from popemu.network.processes.router import Router
 
 
 class Host(ABC):
+    """What the process engine needs from the place where its agents run."""
+
     # Seconds to wait for an answer, unless the user says otherwise.
     timeout: float
     # Seconds to wait for the next agent to arrive at the start.
@@ -27,9 +29,11 @@ class Host(ABC):
         """Where this agent's log is, in words."""
 
     def spawn(self, agent: int, token: bytes) -> None:
+        """Start a process for this agent, which will say hello with this token."""
         return
 
     def kill(self, agent: int) -> None:
+        """End this agent's process, if it is ours to end."""
         return
 
     def deaths(self) -> Iterable[tuple[int, str]]:
@@ -37,4 +41,5 @@ class Host(ABC):
         return ()
 
     def close(self) -> None:
+        """End every process that it started."""
         return

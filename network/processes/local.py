@@ -31,6 +31,8 @@ _MAX_TEMP = 70
 
 
 class LocalHost(Host):
+    """Starts a forkserver, and has it fork an agent for each place."""
+
     timeout, arrival, starts_agents = 10.0, 60.0, True
 
     def __init__(self, system: System) -> None:

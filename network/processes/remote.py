@@ -10,6 +10,8 @@ from popemu.network.system import System
 
 
 class ClusterHost(Host):
+    """Listens on TCP, and leaves starting the agents to somebody else."""
+
     timeout = 30.0
 
     def __init__(

@@ -25,6 +25,8 @@ class Peer(NamedTuple):
 
 
 class Router:
+    """One ROUTER socket, which passes on only well-formed messages from allowed peers."""
+
     def __init__(
         self, address: str, n: int, log: Any, credentials: Credentials | None = None
     ) -> None:
@@ -83,10 +85,12 @@ class Router:
         return True
 
     def refuse(self, peer: Peer, reason: str, text: str) -> None:
+        """Tell a peer why it is not heard, and log that."""
         self.note_refusal(reason, text, peer=peer.routing_id.hex())
         self.send(peer, wire.REFUSED, reason, text)
 
     def note_refusal(self, reason: str, text: str, **details: str) -> None:
+        """Log a refusal, unless there have been many of its kind."""
         if count := self._count(reason):
             self._log.warning("refused", reason=reason, detail=text[:300], count=count, **details)
 
@@ -104,6 +108,7 @@ class Router:
         return lost
 
     def close(self, linger_ms: int = 0) -> None:
+        """Close the socket, allowing the last messages so long to leave."""
         if self._monitor is not None:
             self._socket.disable_monitor()
             self._monitor.close(0)

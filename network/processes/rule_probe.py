@@ -19,6 +19,8 @@ from popemu.agents.protocol import Protocol
 
 
 class RuleProbe:
+    """A forked copy of the scheduler that is asked about δ first, under a time limit."""
+
     def __init__(self, protocol: Protocol, timeout: float) -> None:
         self._protocol, self._timeout = protocol, timeout
         self._pipe: Connection | None = None
@@ -39,6 +41,7 @@ class RuleProbe:
         return job not in self._fatal
 
     def close(self) -> None:
+        """End the spare process, if there is one."""
         if self._pipe is not None:
             self._pipe.close()
             self._pipe = None

@@ -13,6 +13,8 @@ from popemu.network.processes.router import Peer, Router
 
 @dataclass(slots=True, eq=False)
 class Seat:
+    """One agent's place: the connection that holds it, and what is awaited from it."""
+
     agent: int
     # The secret by which its process is known again on a new connection.
     token: bytes | None = None
@@ -36,6 +38,8 @@ class Seat:
 
 
 class Seating:
+    """Gives places to the connections that say hello, and takes them back from lost ones."""
+
     def __init__(self, n: int, host: Host, router: Router, log: Any) -> None:
         self.seats = [Seat(agent) for agent in range(n)]
         self.by_peer: dict[Peer, Seat] = {}
@@ -46,10 +50,12 @@ class Seating:
             self.respawn(seat)
 
     def respawn(self, seat: Seat) -> None:
+        """Have the host start a new process for this place."""
         self._assign(seat, os.urandom(16))
         self._host.spawn(seat.agent, seat.token or b"")
 
     def greet(self, peer: Peer, version: object = None, token: object = None) -> None:
+        """Answer a hello with a place, or with the reason that there is none."""
         if version != wire.VERSION:
             text = f"wire version {version!r:.20} is not spoken here; use version {wire.VERSION}"
             return self._router.refuse(peer, "version", text)
@@ -75,6 +81,7 @@ class Seating:
         return None
 
     def send(self, seat: Seat, *message: object) -> bool:
+        """Returns whether the place has a connection to send to. If not, it is freed."""
         if seat.peer is not None and self._router.send(seat.peer, *message):
             return True
         if self._host.starts_agents:
@@ -89,6 +96,7 @@ class Seating:
             self.send(seat, wire.PING)
 
     def lose(self, seat: Seat, fate: str) -> None:
+        """Free the place of a process that has ended or gone, and note how."""
         self._log.warning("agent lost", agent=seat.agent, cause=fate, ordered=seat.kill_ordered)
         if not seat.kill_ordered:
             seat.losses, seat.single_step = seat.losses + 1, True
@@ -121,5 +129,6 @@ class Seating:
         self._router.refuse(peer, wire.FULL, text)
 
     def dismiss(self) -> None:
+        """Tell every connection that the run is over."""
         for peer in (*self.by_peer, *self._spares):
             self._router.send(peer, wire.BYE)

@@ -13,12 +13,15 @@ PUBLIC, SECRET = ".key", ".key_secret"
 
 
 class Credentials(NamedTuple):
+    """One side's key pair, and the public keys that it trusts."""
+
     public: bytes
     secret: bytes
     # For an agent, the scheduler's public key; for the scheduler, those of the agents it allows.
     peers: frozenset[bytes]
 
     def apply_to_agent(self, socket: zmq.Socket[bytes]) -> None:
+        """Make this socket a CURVE client."""
         socket.curve_publickey, socket.curve_secretkey = self.public, self.secret
         (socket.curve_serverkey,) = self.peers
 
@@ -42,6 +45,7 @@ def make_keys(folder: Path, agents: int = 1) -> list[Path]:
 
 
 def load_credentials(folder: Path, side: str) -> Credentials:
+    """The keys that `side`, which is `SCHEDULER` or `AGENT`, needs from a key folder."""
     own = sorted(folder.glob(f"{side}*{SECRET}"), key=lambda file: file.stem)
     peers = sorted(folder.glob(f"{AGENT}*{PUBLIC}" if side == SCHEDULER else SCHEDULER + PUBLIC))
     if not own or not peers:

@@ -1,4 +1,7 @@
-"""Forking agent processes from one small parent, whose memory they share."""
+"""The parent of agent processes, which forks them so that they share its memory.
+
+On one machine the forkserver tells it what to do. In a cluster `supervise_agents` does.
+"""
 
 import gc
 import os
@@ -27,6 +30,7 @@ class Supervisor:
         gc.freeze()
 
     def spawn(self, key: int, token: bytes) -> int:
+        """Fork an agent that is known here as `key`, and return its process id."""
         pid = os.fork()
         if pid:
             self.children[pid] = key
@@ -61,12 +65,14 @@ class Supervisor:
                 os.kill(pid, signal.SIGKILL)
 
     def close(self) -> None:
+        """Kill every child, and wait for it."""
         self.kill()
         while self.children:
             os.waitpid(self.children.popitem()[0], 0)
 
 
 def describe_exit(status: int) -> str:
+    """An exit status in words, to follow "it"."""
     if status >= 0:
         return f"exited with status {status}"
     return f"was killed by signal {-status} ({signal.strsignal(-status)})"
@@ -85,7 +91,8 @@ def supervise_agents(options: AgentOptions, count: int) -> bool:
             time.sleep(0.02)
             for key, status in list(supervisor.reap()):
                 # Signals come from outside, any number of times; a crash will only repeat.
-                crashes[key] += status > 0
+                if status > 0:
+                    crashes[key] += 1
                 if status in (DONE, GAVE_UP) or crashes[key] > _MAX_CRASHES:
                     statuses.append(status)
                 elif DONE not in statuses:

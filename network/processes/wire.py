@@ -30,6 +30,7 @@ _ROLES = tuple(Role)
 
 
 def whole(role: int, coin: int, state: bytes) -> bytes:
+    """A delivery that has not been cut: the head, the coin and the partner's state."""
     return _HEAD.pack(PREAMBLE, role, _COIN.size + len(state)) + _COIN.pack(coin) + state
 
 
@@ -39,6 +40,7 @@ def cut_in_body(role: int) -> bytes:
 
 
 def event_from(delivery: bytes, unpack: Callable[[bytes], Any]) -> Event:
+    """The event that an agent can make of the bytes that reach it."""
     if len(delivery) < _HEAD.size:
         return Contact()
     _, role, length = _HEAD.unpack_from(delivery)
@@ -49,6 +51,7 @@ def event_from(delivery: bytes, unpack: Callable[[bytes], Any]) -> Event:
 
 
 def encode(*message: object) -> bytes:
+    """A message as one frame."""
     frame: bytes = msgpack.packb(message)
     return frame
 

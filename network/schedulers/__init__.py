@@ -1,4 +1,7 @@
-"""Who meets whom. A `Scheduler` subclass in any file here is found by its `kind`."""
+"""Who meets whom. A `Scheduler` subclass in any file here is found by its `kind`.
+
+Start with `base.py`, which says what a scheduler must provide, and `uniform.py`, the simplest.
+"""
 
 import importlib
 import pkgutil
@@ -10,6 +13,7 @@ from popemu.network.schedulers.base import Scheduler
 
 @cache
 def schedulers() -> dict[str, type[Scheduler]]:
+    """By kind."""
     found = {}
     for module in pkgutil.iter_modules(__path__, f"{__name__}."):
         for value in vars(importlib.import_module(module.name)).values():

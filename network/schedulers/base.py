@@ -15,6 +15,8 @@ from popemu.network.streams import Integers, Words
 
 
 class Pairs(NamedTuple):
+    """Who meets whom in some consecutive encounters."""
+
     starters: Integers
     reactors: Integers
     # Only a script fixes these. A negative coin is left to the seed.
@@ -29,6 +31,8 @@ def with_roles(first: Integers, second: Integers, words: Words) -> Pairs:
 
 
 class Source(Protocol):
+    """A scheduler at work in one run."""
+
     def draw(self, count: int) -> Pairs:
         """The next pairs: at most `count`, and none only at the end.
 
@@ -84,4 +88,5 @@ class Scheduler(Settings):
 
     @property
     def default_goal(self) -> str:
+        """The goal of a scenario that has no `stop.when`."""
         return "silent"

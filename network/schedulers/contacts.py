@@ -38,6 +38,8 @@ def _links(context: SchedulerContext) -> Links:
 
 
 class _Laps:
+    """The list, over and over."""
+
     def __init__(self, links: Links, laps: int, seed: int) -> None:
         self._links = links
         self._played, self._total = 0, laps * len(links.first)

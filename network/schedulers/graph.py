@@ -78,6 +78,8 @@ class Graph(Sparse):
 
 
 class _Edges:
+    """An edge at random for each encounter."""
+
     def __init__(self, ends: tuple[Integers, Integers], seed: int) -> None:
         self._first, self._second = ends
         self._words = stream(seed, Stream.PAIRS)

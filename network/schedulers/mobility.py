@@ -49,6 +49,8 @@ class Mobility(Scheduler):
 
 
 class _Plane:
+    """Where the agents are, and the meetings that their last move brought."""
+
     def __init__(self, settings: Mobility, context: SchedulerContext) -> None:
         self._range, self._speed = settings.range, settings.speed
         self._layout = stream(context.seed, Stream.LAYOUT)

@@ -10,6 +10,8 @@ from popemu.network.streams import Integers
 
 
 class Sparse(Scheduler):
+    """A scheduler that can list the pairs that meet, and so can warn about those that do not."""
+
     @abstractmethod
     def meetings(self, context: SchedulerContext) -> tuple[Integers, Integers]:
         """The pairs that can meet, as `distinct_pairs` gives them."""
@@ -66,4 +68,5 @@ def _strangers(first: Integers, second: Integers, context: SchedulerContext) -> 
 
 
 def some(numbers: Sequence[int]) -> str:
+    """The first few of a list, for a message."""
     return ", ".join(map(str, numbers[:8])) + (", ..." if len(numbers) > 8 else "")

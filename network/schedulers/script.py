@@ -34,6 +34,7 @@ class Script(Scheduler):
 
     @cached_property
     def encounters(self) -> list[Encounter]:
+        """The script, parsed."""
         return parse_script(self.script)
 
     @property
@@ -66,6 +67,8 @@ class Script(Scheduler):
 
 
 class _Playback:
+    """The script's encounters, and after them those of `then`."""
+
     def __init__(self, encounters: list[Encounter], then: Source | None) -> None:
         rows = [(*e[:3], -1 if e.coin is None else e.coin) for e in encounters]
         self._left = np.array(rows, dtype=np.int64).reshape(-1, 4)
@@ -80,6 +83,7 @@ class _Playback:
 
 
 def parse_script(text: str) -> list[Encounter]:
+    """Raises `InputError`, which names the word that cannot be read."""
     encounters = []
     words = re.sub(r"#.*|[,;]", " ", text).split()
     for number, word in enumerate(words, 1):
@@ -96,6 +100,7 @@ def parse_script(text: str) -> list[Encounter]:
 
 
 def write_script(encounters: Iterable[Encounter]) -> str:
+    """The text that `parse_script` reads back as these encounters."""
     return " ".join(
         f"{e.starter}>{e.reactor}{MARK_TEXT[e.mark]}{_write_coin(e.coin)}" for e in encounters
     )

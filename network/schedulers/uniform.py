@@ -16,6 +16,8 @@ class Uniform(Scheduler):
 
 
 class UniformPairs:
+    """Ordered pairs of different agents, one random word for each."""
+
     def __init__(self, n: int, seed: int, use: Stream = Stream.PAIRS) -> None:
         self.n = n
         self.words = stream(seed, use)
@@ -23,5 +25,6 @@ class UniformPairs:
     def draw(self, count: int) -> Pairs:
         words = raw(self.words, count)
         starters, reactors = below(high(words), self.n), below(low(words), self.n - 1)
+        # The reactor is one of the other n - 1, so those from the starter on move up by one.
         reactors += reactors >= starters
         return Pairs(starters, reactors)

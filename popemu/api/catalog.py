@@ -16,7 +16,7 @@ from popemu.scenarios.theorems import ASSUMPTIONS
 
 
 def bundled() -> dict[str, dict[str, str]]:
-    """The scenarios, protocols, simulators and schedulers, each with a line about it."""
+    """The scenarios, protocols, simulators and schedulers, as {kind: {name: a line about it}}."""
     return {
         "scenarios": {
             name: read_keys(file, []).get("title", "") for name, file in bundled_scenarios().items()
@@ -28,7 +28,11 @@ def bundled() -> dict[str, dict[str, str]]:
 
 
 def models() -> dict[str, dict[str, Any]]:
-    """For each model: what starter and reactor experience, and what the paper says can be done."""
+    """Each model by name, as a dict.
+
+    `about` is a line on it, `events` has what the starter and the reactor experience for each of a
+    script's marks, and `map` has the simulator that works under each assumption.
+    """
     return {
         name: {
             "about": model.about,
@@ -44,7 +48,10 @@ def models() -> dict[str, dict[str, Any]]:
 
 
 def init(path: str | Path = "scenario.toml") -> Path:
-    """Write a commented scenario to start from."""
+    """Write a commented scenario to start from, and return its path.
+
+    `path` is a file that does not exist yet, or a folder for `scenario.toml`.
+    """
     path = Path(path)
     path = path / "scenario.toml" if path.is_dir() else path
     try:

@@ -155,6 +155,7 @@ class Auditor:
 
     @property
     def is_silent(self) -> bool:
+        """Whether nobody has a debt, and no rule would change any two agents."""
         witness = self.matcher.witness
         return not witness.debts and self.settling.active_pair(witness.counts) is None
 
@@ -166,9 +167,11 @@ class Auditor:
         return self.settling.agreement(chain(witness.counts, lagging))
 
     def report(self, kind: str, encounter: int, agents: tuple[int, ...], message: str) -> None:
+        """Record a violation, unless there is one of its kind already."""
         self.violations.setdefault(kind, Violation(kind, encounter, agents, message))
 
     def expect(self, conditions: list[Condition], now: int, agents: tuple[int, ...]) -> None:
+        """Report the first of these conditions that the witness does not meet now."""
         if conditions and (failure := first_failure(conditions, self.matcher.witness.counts)):
             self.report(EXPECTATION, now, agents, failure[1])
 

@@ -33,6 +33,7 @@ def fault_in(protocol: Protocol, old: State, half: Half | None, new: State) -> s
 
 
 def describe_half(half: Half) -> str:
+    """A half in words."""
     draw = f" (draw {half.draw})" if half.draw else ""
     return (
         f"the {'reactor' if half.role else 'starter'}'s half {text_of(half.before)} -> "

@@ -10,6 +10,8 @@ MAX_SAMPLES = 512
 
 
 class Sample(NamedTuple):
+    """How the run stood after one encounter."""
+
     encounter: int
     named: int
     simulated: int
@@ -19,6 +21,8 @@ class Sample(NamedTuple):
 
 @dataclass
 class History:
+    """The samples so far. When there are too many, every other one is dropped."""
+
     stride: int = 1
     samples: list[Sample] = field(default_factory=list)
     # The encounter after which the next sample is to be taken.

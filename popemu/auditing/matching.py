@@ -20,6 +20,7 @@ class Matcher:
         self._on_change = on_change
 
     def place(self, change: Change) -> Violation | None:
+        """Fit a change into the witness, or say why it has no place there."""
         witness, agent = self.witness, change.agent
         debt = witness.debts.get(agent)
         for partner in placements(change, debt, witness.free):
@@ -36,6 +37,7 @@ class Matcher:
         return Violation(UNMATCHED, change.encounter, (agent, change.physical), message)
 
     def force(self, agent: int, state: State) -> None:
+        """Follow an agent past a violation."""
         self.witness.force(agent, state)
 
     def restart(self, witness: Witness, changes: int) -> None:

@@ -26,6 +26,8 @@ def rematch(states: Sequence[State], changes: Sequence[Change]) -> list[int | No
 
 
 class _Search:
+    """Depth-first search over the partner of each change."""
+
     def __init__(self, states: Sequence[State], changes: Sequence[Change]) -> None:
         self._changes = changes
         self._states = list(states)

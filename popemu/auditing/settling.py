@@ -15,12 +15,20 @@ MAX_CLOSURE = 200
 Guard: TypeAlias = Callable[[Sequence[State], int | None], bool]
 
 
+def can_meet(counts: Mapping[State, int], first: State, second: State) -> bool:
+    """Whether two different agents hold these states."""
+    needed = 2 if first == second else 1
+    return counts.get(first, 0) >= needed and counts.get(second, 0) >= needed
+
+
 def present_pairs(counts: Mapping[State, int]) -> Iterator[Pair]:
     """The pairs of states that two different agents hold. `counts` holds no zeros."""
     return ((a, b) for a in counts for b in counts if a != b or counts[a] > 1)
 
 
 class Settling:
+    """Answers questions about δ on the states that are present, and remembers the answers."""
+
     def __init__(self, protocol: Protocol, survives: Guard) -> None:
         self._protocol, self._survives = protocol, survives
         # While both its states are present, there is no need to look further.
@@ -29,16 +37,15 @@ class Settling:
 
     def active_pair(self, counts: Mapping[State, int]) -> Pair | None:
         """The states of two agents that a rule would change. `counts` holds no zeros."""
-        if self._active is not None:
-            first, second = self._active
-            if first in counts and counts.get(second, 0) > (first == second):
-                return self._active
+        if self._active is not None and can_meet(counts, *self._active):
+            return self._active
         pair = self.first_active_pair(counts)
         # A pair with no answer yet may still turn out to change nothing.
         self._active = pair if pair in self._protocol.known else None
         return pair
 
     def first_active_pair(self, counts: Mapping[State, int]) -> Pair | None:
+        """As `active_pair`, but always the first in the order of `counts`."""
         return next(filter(self._changes, present_pairs(counts)), None)
 
     def agreement(self, states: Iterable[State]) -> str | None:

@@ -20,6 +20,8 @@ BY_ENCOUNTER, BY_AGENT, SCRAMBLE = 0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0xD6E
 
 @dataclass(slots=True)
 class Tally:
+    """What has happened so far. A trace stores one as each checkpoint."""
+
     encounters: int = 0
     omissions: int = 0
     leader_omissions: int = 0
@@ -33,6 +35,7 @@ class Tally:
 
     @property
     def simulated(self) -> int:
+        """The number of interactions, with those that change nothing."""
         return min(self.starter_halves, self.reactor_halves)
 
     def add(self, stretch: "Tally") -> None:
@@ -42,15 +45,18 @@ class Tally:
         self.mix = stretch.mix
 
     def stir(self, encounter: int, agent: int, state: State) -> None:
+        """Mix a change of state into the digest."""
         word = ((encounter * BY_ENCOUNTER + agent * BY_AGENT) & MASK) ^ state_hash(state)
         word = ((word ^ (word >> 32)) * SCRAMBLE) & MASK
         self.mix = (self.mix + (word ^ (word >> 32))) & MASK
 
     def digest(self, states: Sequence[str], names: Sequence[Name | None]) -> str:
+        """The digest of a run that ends with these states and names."""
         counters = self.encounters, self.omissions, self.starter_halves, self.reactor_halves
         return hashlib.sha256(msgpack.packb([self.mix, counters, states, names])).hexdigest()[:32]
 
 
 @lru_cache(maxsize=1 << 14)
 def state_hash(state: State) -> int:
+    """64 bits that depend only on a state's text."""
     return int.from_bytes(hashlib.sha256(text_of(state).encode()).digest()[:8], "big")

@@ -19,6 +19,8 @@ _CUT_SHORT = {
 
 
 class Judgement(NamedTuple):
+    """A verdict, with the sentences that qualify it."""
+
     verdict: str
     unsettled: list[str]
     warnings: list[str]
@@ -105,7 +107,7 @@ def _warnings(auditor: Auditor) -> list[str]:
             f"{tally.leader_omissions:,} omissions involved the leader, more than "
             f"simulator.omission_bound = {bound}"
         )
-    if auditor.ended in _LIMITS and not tally.starter_halves + tally.reactor_halves:
+    if auditor.ended in _LIMITS and tally.starter_halves == tally.reactor_halves == 0:
         found.append("no interaction was simulated, so the audit had nothing to check")
     if auditor.ended == "silent" and not auditor.matcher.changes:
         start = ", ".join(

@@ -15,16 +15,20 @@ MISMATCH = "mismatch"
 
 @dataclass(frozen=True)
 class Violation:
+    """A check that failed: its `kind`, the `encounter`, the `agents` concerned, and a `message`."""
+
     kind: str
     encounter: int
     agents: tuple[int, ...]
     message: str
 
     def as_dict(self) -> dict[str, Any]:
+        """As `result.json` has it."""
         return {**vars(self), "agents": list(self.agents)}
 
     @classmethod
     def from_dict(cls, keys: dict[str, Any]) -> Self:
+        """The violation that `as_dict` gave these keys for."""
         return cls(keys["kind"], keys["encounter"], tuple(keys["agents"]), keys["message"])
 
     def __str__(self) -> str:

@@ -74,6 +74,7 @@ class Witness:
             self._recount(debt.before, debt.after)
 
     def pay(self, agent: int) -> None:
+        """The agent has taken the half that it owed, and is free again."""
         self.free[agent] = self.debts.pop(agent).after
 
     def interact(

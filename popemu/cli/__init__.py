@@ -1,6 +1,7 @@
-"""The `popemu` command: a thin layer over the Python API.
+"""The `popemu` command: flags and the terminal, as a thin layer over the Python API.
 
-A command imports what it needs when it runs, so that `--help` answers at once.
+A command imports what it needs when it runs, so that `--help` answers at once. Start with
+`runs.py` for a typical command, and `terminal.py` for output and exit statuses.
 """
 
 import os
@@ -58,6 +59,7 @@ def _root(
 
 
 def main() -> None:
+    """Run the command that `sys.argv` gives, and exit with its status."""
     # Nothing here multiplies matrices, and a pool of threads for it slows every start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     app = typer.Typer(

@@ -57,6 +57,7 @@ Timeout = Annotated[
 
 
 def read_scenario(name: str, settings: list[str] | None, seed: int | None = None) -> "Scenario":
+    """The scenario with `--set` and `--seed` applied."""
     from popemu.scenarios.files import load
     from popemu.scenarios.overrides import parse_value, split_assignment
 
@@ -68,6 +69,7 @@ def read_scenario(name: str, settings: list[str] | None, seed: int | None = None
 
 
 def folder_for(out: Path | None, name: str) -> Path:
+    """The folder of `--out`, or else a new one under `runs/`."""
     from popemu.runs.folder.disk import fresh_path
 
     return out or fresh_path(name)

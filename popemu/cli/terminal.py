@@ -72,6 +72,7 @@ def guarded(as_json: bool = False) -> Iterator[None]:
 
 @contextmanager
 def watching() -> Iterator["Watcher"]:
+    """A watcher that writes to standard error, with a progress bar if that is a terminal."""
     from popemu.runs.watcher import Watcher
 
     if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
@@ -99,6 +100,7 @@ def reconfigure(stream: TextIO, **settings: Any) -> None:
 
 
 def say(text: str) -> None:
+    """Write a line to standard error at once."""
     print(text, file=sys.stderr, flush=True)
 
 

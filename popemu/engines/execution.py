@@ -21,6 +21,8 @@ class Stretch(NamedTuple):
 
 
 class Execution:
+    """Draws blocks, has the engine play them and the auditor read them, until the run ends."""
+
     def __init__(
         self, plan: Plan, engine: Engine, draw: Callable[[int], Block] | None = None
     ) -> None:
@@ -36,9 +38,11 @@ class Execution:
 
     @property
     def tally(self) -> Tally:
+        """The counts so far."""
         return self.auditor.tally
 
     def start(self, logs: Logs) -> None:
+        """Start the engine."""
         self.engine.start(logs)
 
     def play(self, until: int | None = None) -> Iterator[int]:
@@ -59,6 +63,7 @@ class Execution:
         return min(max(_FIRST_BLOCK, self.tally.encounters // 2), self.engine.max_block)
 
     def advance(self, count: int) -> None:
+        """Play and audit up to `count` further encounters."""
         block = self.draw(count)
         if len(block):
             self.audit_block(block)
@@ -66,6 +71,7 @@ class Execution:
             self.auditor.end("schedule")
 
     def audit_block(self, block: Block) -> None:
+        """Play and audit this block. An agent's failure is raised after what came before it."""
         failure = None
         try:
             commits = self.engine.play(block)

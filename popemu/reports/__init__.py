@@ -1,1 +1,5 @@
-"""One offline HTML page for a run, a counterexample or a sweep."""
+"""One offline HTML page for a run, a counterexample or a sweep.
+
+Start with `pages.py`, which fills in `templates/` with the figures of `charts.py` and the data of
+`diagram.py`.
+"""

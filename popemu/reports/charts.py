@@ -44,6 +44,8 @@ class Key(NamedTuple):
 
 
 class Chart(NamedTuple):
+    """One figure of a page."""
+
     title: str
     about: str
     svg: Markup
@@ -51,6 +53,7 @@ class Chart(NamedTuple):
 
 
 def run_charts(result: Result) -> list[Chart]:
+    """The figures that have something to show for this run."""
     if not result.encounters:
         return []
     charts = [_counts(result)]
@@ -62,6 +65,7 @@ def run_charts(result: Result) -> list[Chart]:
 
 
 def states_by_prominence(result: Result) -> list[str]:
+    """The run's states, by the most agents that each ever held."""
     peaks = Counter[str]()
     for sample in result.samples:
         peaks |= Counter(sample.counts)
@@ -148,6 +152,7 @@ def _shade_faults(axes: Any, result: Result) -> list[Key]:
 
 
 def sweep_charts(sweep: Sweep) -> list[Chart]:
+    """A figure for each measure, against the varied key that has the most values."""
     groups = sweep.summary
     numeric = [k for k in sweep.varied if all(type(g.values[k]) in (int, float) for g in groups)]
     across = max(
@@ -177,6 +182,7 @@ def sweep_charts(sweep: Sweep) -> list[Chart]:
 
 
 def plot_curves(axes: Any, curves: dict[str, list[tuple[Any, Estimate]]]) -> list[Key]:
+    """Draw estimates with their intervals, and return the legend."""
     legend, every = [], [point for points in curves.values() for point in points]
     is_numeric = not isinstance(every[0][0], str)
     for index, (label, points) in enumerate(curves.items()):

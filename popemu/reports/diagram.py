@@ -27,6 +27,8 @@ _MAX_TEXT = 200
 
 
 class Window(NamedTuple):
+    """The part of a run that the diagram is taken from."""
+
     blocks: list[Block]
     commits: list[Commit]
     # Each agent's state and name as it opens.

@@ -43,6 +43,7 @@ def write_report(run: str | Path) -> Path:
 
 
 def write_run_page(result: Result, folder: Path | None = None) -> Path:
+    """Write the page of a result that is already audited, by default into its own folder."""
     assert result.out is not None
     is_sound = all(violation.kind != MISMATCH for violation in result.violations)
     diagram = diagram_data(SavedRun(result.out), result) if is_sound else None
@@ -53,6 +54,7 @@ def write_run_page(result: Result, folder: Path | None = None) -> Path:
 
 
 def notebook_view(result: Result | Sweep) -> str:
+    """The summary and the charts, as a piece of HTML."""
     charts = sweep_charts(result) if isinstance(result, Sweep) else run_charts(result)
     return _templates().get_template("notebook.html").render(text=str(result), charts=charts)
 

@@ -1,1 +1,4 @@
-"""A layer of popemu."""
+"""What a run comes to, and its text.
+
+Start with `result.py`. `summary.py` puts a result into words, and `story.py` a counterexample.
+"""

@@ -33,6 +33,7 @@ class Result(RunFacts):
     """
 
     def as_dict(self) -> dict[str, Any]:
+        """The object in `result.json`."""
         keys = {f.name: getattr(self, f.name) for f in fields(self) if f.init}
         keys["violations"] = [violation.as_dict() for violation in self.violations]
         keys["names"] = [list(name) if type(name) is tuple else name for name in self.names]

@@ -29,6 +29,7 @@ class Scene(NamedTuple):
 
 
 def scenes(system: System, blocks: Iterable[Block]) -> Iterator[Scene]:
+    """Play these blocks again from the start, and yield each encounter with the local states."""
     locals_ = list(system.initial_locals())
     for block in blocks:
         for number, starter, reactor, mark, coin in block.rows():
@@ -39,6 +40,7 @@ def scenes(system: System, blocks: Iterable[Block]) -> Iterator[Scene]:
 
 
 def tell(system: System, block: Block) -> list[str]:
+    """The lines for a run's first block. The middle of a long one is left out."""
     lines = []
     for scene in scenes(system, [block]):
         if not _HEAD < scene.encounter <= len(block) - _TAIL:
@@ -59,7 +61,9 @@ def _tell_scene(scene: Scene, system: System) -> list[str]:
     ]
     omission = "omission: " if scene.mark != Mark.CLEAN else ""
     lines = [f"{scene.encounter:>4}  {written:<9} {omission}{', '.join(experiences)}"]
-    for agent, old, new, half in zip(*scene[1:2], *scene[3:], strict=True):
+    for agent, old, new, half in zip(
+        scene.agents, scene.before, scene.after, scene.halves, strict=True
+    ):
         changes = _changes(variables(system, old), variables(system, new))
         if half is not None:
             role = "reactor" if half.role else "starter"
@@ -70,6 +74,7 @@ def _tell_scene(scene: Scene, system: System) -> list[str]:
 
 
 def variables(system: System, local: Any) -> dict[str, str]:
+    """What the simulator shows of a local state, as text."""
     return {name: _show(value) for name, value in system.simulator.variables(local).items()}
 
 

@@ -28,6 +28,7 @@ _ADVERSARIES = {
 
 
 def summarize(result: RunFacts) -> str:
+    """What the command prints for a run."""
     rows = [*setup_rows(result), *outcome_rows(result)]
     rows += [("Violation", str(violation)) for violation in result.violations]
     rows += [("Unsettled", text) for text in result.unsettled]
@@ -53,6 +54,7 @@ def headline(result: RunFacts) -> str:
 
 
 def setup_rows(result: RunFacts) -> list[tuple[str, str]]:
+    """What was run, as (label, text)."""
     plan, engine = result.plan, result.engine_title
     return [
         ("Protocol", f"{protocol_title(plan)}, {result.agents:,} agents, {engine}"),
@@ -64,6 +66,7 @@ def setup_rows(result: RunFacts) -> list[tuple[str, str]]:
 
 
 def outcome_rows(result: RunFacts) -> list[tuple[str, str]]:
+    """What came of it, as (label, text)."""
     time = f"parallel time {result.encounters / result.agents:,.1f}, {result.seconds:.2f} s"
     omissions = f"{result.omissions:,}"
     if result.omissions:
@@ -100,6 +103,7 @@ def outcome_rows(result: RunFacts) -> list[tuple[str, str]]:
 
 
 def protocol_title(plan: Plan) -> str:
+    """The protocol in a few words."""
     section = plan.scenario.protocol
     if section.rules is not None:
         return section.rules[0] if len(section.rules) == 1 else plural(len(section.rules), "rule")
@@ -107,6 +111,7 @@ def protocol_title(plan: Plan) -> str:
 
 
 def simulator_title(plan: Plan) -> str:
+    """The simulator, with its theorem and its settings."""
     simulator, parts = plan.system.simulator, [plan.simulator_name]
     if simulator.theorem and simulator.sound_in and plan.simulator_name == simulator.label:
         parts[0] += f" (Theorem {simulator.theorem})"
@@ -122,6 +127,7 @@ def simulator_title(plan: Plan) -> str:
 
 
 def adversary_title(adversary: Adversary | None) -> str:
+    """The adversary, with the settings that are not at their defaults."""
     if adversary is None:
         return "none"
     parts = [f"{adversary.kind} ({_ADVERSARIES[adversary.kind]})", f"rate {adversary.base_rate:g}"]
@@ -136,6 +142,7 @@ def adversary_title(adversary: Adversary | None) -> str:
 
 
 def reproduce_command(folder: Path) -> str:
+    """The command that runs a saved run again."""
     return shell("replay", folder)
 
 
@@ -146,6 +153,7 @@ def shell(*words: object) -> str:
 
 
 def aligned(rows: Iterable[tuple[str, str]]) -> str:
+    """Labels and texts in two columns."""
     return "\n".join(f"  {label:<14}{printable(text)}" for label, text in rows)
 
 
@@ -155,4 +163,5 @@ def printable(text: str) -> str:
 
 
 def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    """A count with its noun, such as "1 run" or "2,000 runs"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

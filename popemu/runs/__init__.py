@@ -1,1 +1,5 @@
-"""A layer of popemu."""
+"""One run from its start to its verdict, and the folder that it leaves.
+
+Start with `runner.py`. `reaudit.py` audits, replays and resumes a saved run, and `tables.py`
+exports one.
+"""

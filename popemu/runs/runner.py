@@ -55,6 +55,7 @@ def begin(
     watcher: Watcher | None = None,
     until: int | None = None,
 ) -> Result:
+    """`conduct` a new execution, in a new folder if `out` names one."""
     recorder = None
     if out is not None:
         with uninterrupted():

@@ -29,6 +29,7 @@ def read_table(run: str | Path, table: str) -> Iterator[Row]:
 
 
 def write_csv(rows: Iterable[Row], file: TextIO) -> None:
+    """Write rows so that a spreadsheet takes none of their text for a formula."""
     writer = csv.writer(file, lineterminator="\n")
     writer.writerows([as_text(c) if type(c) is str else c for c in row] for row in rows)
 

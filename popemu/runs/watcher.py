@@ -28,6 +28,7 @@ class Watcher:
     on_log: Callable[[str], None] | None = None
 
     def progress(self, done: float, total: float | None, note: str) -> None:
+        """Report work done, the most that there can be, and a few words."""
         if self.on_progress is not None:
             self.on_progress(done, total, note)
 

@@ -50,6 +50,8 @@ def attack_scenario(scenario: ScenarioLike) -> Finding:
 
 
 class _Attack:
+    """Builds one theorem's run against one simulator, and has the audit confirm it."""
+
     def __init__(self, plan: Plan) -> None:
         self._plan, self._two_agents = plan, impossibility.TwoAgentSystem(plan.system)
         row = _BY_MODEL[plan.system.model.name]

@@ -22,7 +22,13 @@ VERSION = 1
 
 @dataclass(repr=False)
 class Finding:
-    """The result of `verify`, `attack` or `hunt`."""
+    """What `verify`, `hunt` and `attack` return.
+
+    `verdict` is "ok", "violated" or "inconclusive", and `notes` say what was covered. With a
+    counterexample, `violations`, `script` and `steps` describe it, `scenario` runs it again, and
+    `counterexample` is its file if `out=` was given. Printed, it tells the steps one by one. It is
+    true if `check()` would pass.
+    """
 
     command: str
     verdict: str
@@ -38,6 +44,7 @@ class Finding:
 
     @property
     def violations(self) -> list[Violation]:
+        """What the audit found in the counterexample; empty if there is none."""
         return [] if self.run is None else self.run.violations
 
     @property
@@ -47,10 +54,12 @@ class Finding:
 
     @property
     def steps(self) -> int | None:
+        """The number of encounters in the counterexample, if there is one."""
         return None if self.run is None else self.run.plan.scenario.scheduler.scripted
 
     @property
     def script(self) -> str | None:
+        """The counterexample's encounters, as `scheduler.script` takes them."""
         return getattr(self.scenario and self.scenario.scheduler, "script", None)
 
     def check(self) -> None:
@@ -63,7 +72,7 @@ class Finding:
             raise AssertionError(str(self))
 
     def save(self, out: str | Path) -> None:
-        """Write `result.json`, and with a counterexample its scenario file and its run."""
+        """Write `result.json` into the new folder `out`, with any counterexample and its run."""
         self.out = Path(out)
         make_folder(self.out)
         if self.run is not None:
@@ -84,6 +93,7 @@ class Finding:
         write_json(self.out / RESULT, self.as_dict())
 
     def as_dict(self) -> dict[str, Any]:
+        """The object in `result.json`."""
         keys: dict[str, Any] = {
             "version": VERSION,
             "command": self.command,

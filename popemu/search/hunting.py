@@ -48,6 +48,7 @@ def hunt_scenario(
     for done in itertools.count(1):
         chance = random.Random(f"{given.context.seed} {done}")
         # Half of the runs are short, a quarter twice as long, and so on: equal time for each scale.
+        # `done & -done` is the largest power of two that divides `done`.
         length = 64 * given.system.n * (done & -done)
         schedule = _hostile(given, budgets, chance)
         stalls = True if done % 8 == 0 else None
@@ -94,6 +95,8 @@ def _hostile(plan: Plan, budgets: Budgets, chance: random.Random) -> Schedule:
 
 
 class _Among:
+    """Uniform pairs among some of the agents."""
+
     def __init__(self, agents: list[int], seed: int) -> None:
         self._agents, self._pairs = np.array(agents), UniformPairs(len(agents), seed)
 

@@ -33,6 +33,7 @@ class TwoAgentSystem:
         self._recurrences: dict[tuple[Couple, int], list[Encounter] | None] = {}
 
     def after(self, couple: Couple, encounter: Encounter) -> Couple:
+        """The two local states after one encounter."""
         starter, reactor, mark, _ = encounter
         (first, _), (second, _) = self._system.meet(couple[starter], couple[reactor], mark)
         return (first, second) if starter == LEADER else (second, first)
@@ -72,6 +73,7 @@ class TwoAgentSystem:
         options: Callable[[Couple], Iterable[Encounter]],
         goal: Callable[[Couple], bool],
     ) -> list[Encounter] | None:
+        """The fewest encounters that lead to `goal`, or None. May raise `Unbounded`."""
         came: dict[Couple, tuple[Couple, Encounter] | None] = {start: None}
         waiting = deque([start])
         while waiting:

@@ -29,6 +29,8 @@ CAVEAT = (
 
 @dataclass(frozen=True)
 class MapEntry:
+    """One cell of the map: what was found of a `simulator` in a `model`, under an `assumption`."""
+
     model: str
     assumption: str
     # "verified", "searched" (up to a bound), "attacked", "follows", "unknown" or "unexpected".
@@ -39,14 +41,18 @@ class MapEntry:
 
 @dataclass(repr=False)
 class Map:
+    """What `derive_map` returns: its `entries`, and the `seconds` that it took."""
+
     entries: list[MapEntry]
     seconds: float
 
     @property
     def verdict(self) -> str:
+        """ "ok" if every entry is what the paper says, and otherwise "violated"."""
         return VIOLATED if any(entry.status == "unexpected" for entry in self.entries) else OK
 
     def as_dict(self) -> dict[str, Any]:
+        """The object in `result.json`."""
         entries = [asdict(entry) for entry in self.entries]
         keys = {"version": VERSION, "command": "map", "verdict": self.verdict, "entries": entries}
         return {**keys, "notes": [CAVEAT], "seconds": round(self.seconds, 3)}

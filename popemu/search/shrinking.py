@@ -12,16 +12,21 @@ from popemu.search.trials import Failure, Trial
 
 
 class Shrinker:
+    """Holds the smallest failure so far, and tries smaller ones."""
+
     def __init__(self, trial: Trial, failure: Failure, on_step: Callable[[Failure], None]) -> None:
         self.failure = failure
         self._trial, self._on_step = trial, on_step
 
     @property
     def plan(self) -> Plan:
+        """The plan of the smallest failure, whose population may have shrunk too."""
         return self._trial.plan
 
     def shrink(self) -> None:
+        """Go on until nothing more can be removed."""
         self._cut_short()
+        # `|` and not `or`, so that each round tries all three.
         while self._drop_encounters() | self._drop_agents() | self._simplify():
             pass
 

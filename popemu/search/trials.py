@@ -21,12 +21,15 @@ STALL_EFFORT = 20_000
 
 
 class Failure(NamedTuple):
+    """How a run failed, and the encounters that led there."""
+
     kind: str
     script: list[Encounter]
     # The condition that fails once the run is silent, if that is the failure.
     at_end: str | None = None
 
     def is_like(self, other: "Failure") -> bool:
+        """Whether the other run fails in the same way."""
         return self.kind == other.kind and (self.at_end is None) == (other.at_end is None)
 
 
@@ -77,6 +80,7 @@ class Trial:
         return None
 
     def replay(self, script: Sequence[Encounter], stalls: bool) -> Failure | None:
+        """`play` exactly these encounters."""
         rows = np.array([(*e[:3], e.coin or 0) for e in script], dtype=np.int64).reshape(-1, 4)
         has_coins, now = self.plan.protocol.needs_coins, 0
 

@@ -70,6 +70,8 @@ def verify_scenario(
 
 
 class Verification:
+    """One search of a plan's configurations, up to `limit` of them or until `deadline`."""
+
     def __init__(
         self,
         plan: Plan,
@@ -87,6 +89,7 @@ class Verification:
         self.was_interrupted = False
 
     def run(self) -> Finding:
+        """Search, and say what was found or covered."""
         finding = self._judge()
         finding.warnings += self._plan.expectations.warnings(self._space.seen)
         return finding

@@ -18,6 +18,8 @@ Budgets: TypeAlias = tuple[int | None, int | None]
 
 
 class Exploration:
+    """The configurations found so far, how each was reached, and the edges between them."""
+
     def __init__(self, space: Space, budgets: Budgets, symmetry: bool = True) -> None:
         """`budgets` bound all omissions, and those at the leader."""
         self.space, self._symmetry = space, symmetry
@@ -34,10 +36,12 @@ class Exploration:
 
     @property
     def explored(self) -> int:
+        """How many configurations have had all their successors listed."""
         return len(self.starts) - 1
 
     @property
     def is_complete(self) -> bool:
+        """Whether every reachable configuration has been explored."""
         return self.explored == len(self.configurations)
 
     def advance(self, count: int, limit: int) -> Iterator[list[Encounter]]:
@@ -116,9 +120,13 @@ class Exploration:
         """The budgets after one more omission; None if they do not allow it."""
         if (number, at_leader) not in self._spent:
             total, leader = self._budgets[number]
-            left = total and total - 1, leader and leader - at_leader
+            left = _less_one(total), _less_one(leader) if at_leader else leader
             if left not in self._budgets:
                 self._budgets.append(left)
             is_allowed = total != 0 and not (at_leader and leader == 0)
             self._spent[number, at_leader] = self._budgets.index(left) if is_allowed else None
         return self._spent[number, at_leader]
+
+
+def _less_one(budget: int | None) -> int | None:
+    return None if budget is None else max(0, budget - 1)

@@ -26,6 +26,8 @@ Debts: TypeAlias = list[Half | None]
 
 
 class Cell(NamedTuple):
+    """One agent's part of a configuration."""
+
     local: Any
     is_leader: bool
     debts: tuple[Half | None, ...]
@@ -50,6 +52,8 @@ class Move(NamedTuple):
 
 
 class Space:
+    """Numbers the cells of a plan, and works out the moves between them on demand."""
+
     def __init__(self, plan: Plan, omissions: bool = True, every_witness: bool = False) -> None:
         """`every_witness` follows each choice of partner, where the audit's first is not enough."""
         self.plan, self.cells = plan, list[Cell]()
@@ -78,6 +82,7 @@ class Space:
         ]
 
     def cell(self, local: Any, is_leader: bool, debts: tuple[Half | None, ...]) -> int:
+        """The number of this cell, which is given when it is first seen."""
         simulator = self._system.simulator
         # A user's states are told apart as the wire would: `1` is not `True`.
         key = local if simulator.keeps_its_contract else simulator.pack(local), is_leader, debts
@@ -167,7 +172,9 @@ class Space:
                 known.add((first, second, *halves))
                 steps = list(zip(old, (self.cells[first], self.cells[second]), halves, strict=True))
                 faulty = any(self._is_faulty(*step) for step in steps)
-                is_global = faulty or any(a[3:] != b[3:] for a, b, _ in steps)
+                is_global = faulty or any(
+                    (a.state, a.name) != (b.state, b.name) for a, b, _ in steps
+                )
                 fixed = coin if len(outcomes) > 1 else None
                 yield Move(first, second, mark, is_global, at_leader, fixed, tuple(halves), faulty)
 

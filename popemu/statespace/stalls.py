@@ -18,7 +18,7 @@ from popemu.agents.outcomes import show
 from popemu.agents.protocol import Protocol
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.halves import counterpart
-from popemu.auditing.settling import present_pairs
+from popemu.auditing.settling import can_meet, present_pairs
 from popemu.auditing.violation import NO_PROGRESS
 from popemu.network.inline import InlineEngine
 from popemu.network.schedulers.reach import some
@@ -30,14 +30,17 @@ _MAX_AGENTS = 300
 
 
 class Stall(NamedTuple):
+    """What can never happen again, and to whom."""
+
     agents: tuple[int, ...]
     message: str
 
 
 class ProgressCheck(NamedTuple):
+    """Whether the question of progress was settled, and the stall if there is one."""
+
     is_certain: bool
     stall: Stall | None = None
-    effort: int = 0
 
 
 def judge_progress(auditor: Auditor) -> None:
@@ -92,11 +95,7 @@ def look_ahead(
                     waiting.append(after)
     if goals.are_met:
         return ProgressCheck(True)
-    return (
-        ProgressCheck(False)
-        if waiting or not is_whole
-        else ProgressCheck(True, goals.missed(), spent)
-    )
+    return ProgressCheck(False) if waiting or not is_whole else ProgressCheck(True, goals.missed())
 
 
 def _wander(
@@ -145,9 +144,7 @@ class _Goals:
             self._owing = {a for a in self._owing if all(space.cells[after[a]].debts)}
             if self._rules:
                 counts = space.counts(after)
-                self._rules = {
-                    (a, b, k) for a, b, k in self._rules if counts[a] and counts[b] > (a == b)
-                }
+                self._rules = {(a, b, k) for a, b, k in self._rules if can_meet(counts, a, b)}
         else:
             after = cells.copy()
             after[starter], after[reactor] = move.starter, move.reactor

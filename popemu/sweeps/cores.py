@@ -19,6 +19,7 @@ from popemu.sweeps.rows import FAILED, Row, blank_row, run_row
 
 
 def available_cores() -> int:
+    """How many cores this process may use."""
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
@@ -26,6 +27,7 @@ def available_cores() -> int:
 def on_cores(
     grid: Grid, runs: Sequence[int], engine: str, workers: int
 ) -> Generator[tuple[int, Row], None, None]:
+    """Yield each of these runs with its row, as they finish."""
     context, waiting = multiprocessing.get_context("fork"), list(reversed(runs))
     processes: dict[Any, Any] = {}
     busy: dict[Any, int] = {}

@@ -21,6 +21,8 @@ MAX_RUNS = 1_000_000
 
 @dataclass(frozen=True)
 class Case:
+    """One combination of values, with its scenario or with the reason that it has none."""
+
     # The varied keys, with their values as JSON has them.
     values: dict[str, Any]
     scenario: Scenario | None = None
@@ -32,6 +34,8 @@ class Case:
 
 @dataclass(frozen=True)
 class Grid:
+    """All the runs. Run k belongs to case k // seeds."""
+
     cases: list[Case]
     seeds: int
     seed: int
@@ -53,6 +57,7 @@ class Grid:
 def make_grid(
     scenario: ScenarioLike, vary: Mapping[str, Sequence[Any]], seeds: int, seed: int | None
 ) -> Grid:
+    """Plan each combination once, so that mistakes show before anything runs."""
     base = load(scenario, None if seed is None else {"seed": seed})
     if type(seeds) is not int or seeds < 1:
         raise InputError(f"seeds = {seeds!r}: must be a whole number, 1 or more")

@@ -19,6 +19,7 @@ _IN_FLIGHT = 2_000
 
 
 def require_dask() -> None:
+    """Refuse, with the command to install it, if Dask is missing."""
     if find_spec("distributed") is None:
         raise missing_extra("a sweep on a cluster", "Dask", "sweep")
 
@@ -26,6 +27,7 @@ def require_dask() -> None:
 def on_dask(
     grid: Grid, runs: Sequence[int], engine: str, address: str
 ) -> Generator[tuple[int, Row], None, None]:
+    """Yield each of these runs with its row, as the cluster finishes them."""
     import distributed
 
     dask: Any = distributed

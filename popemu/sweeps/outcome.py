@@ -18,7 +18,11 @@ VERDICTS = (*_TALLIED, REFUSED)
 
 
 class Group(NamedTuple):
-    """The runs of one combination. The estimates are over those that finished, and no others."""
+    """The runs of one combination of `values`, and how many got each of the `verdicts`.
+
+    The estimates are over the runs that finished, and no others. `note` says why the first of the
+    others did not.
+    """
 
     values: dict[str, Any]
     verdicts: Counter[str]
@@ -29,6 +33,7 @@ class Group(NamedTuple):
     note: str
 
     def as_dict(self) -> dict[str, Any]:
+        """As the summary in `result.json` has it."""
         estimates = {"encounters": self.encounters, "cost": self.cost, "named_at": self.named_at}
         keys = {name: value and value._asdict() for name, value in estimates.items()}
         return {"values": self.values, "verdicts": dict(self.verdicts), **keys, "note": self.note}
@@ -49,10 +54,12 @@ class Sweep:
 
     @property
     def varied(self) -> list[str]:
+        """The keys that were varied."""
         return list(self.grid.cases[0].values)
 
     @property
     def columns(self) -> list[str]:
+        """The keys of each row, in the order of `results.csv`."""
         return list(dict.fromkeys([*self.varied, *COLUMNS, "case"]))
 
     @property
@@ -61,6 +68,7 @@ class Sweep:
         return [self.row(run) for run in sorted(self.done)]
 
     def row(self, run: int) -> Row:
+        """The row of one run, by its number from 0."""
         case = run // self.grid.seeds
         return {**self.grid.cases[case].values, **self.done[run], "case": case}
 
@@ -74,6 +82,7 @@ class Sweep:
 
     @property
     def summary(self) -> list[Group]:
+        """A `Group` for each combination of values."""
         groups, seeds = [], self.grid.seeds
         for index, case in enumerate(self.grid.cases):
             runs = range(index * seeds, (index + 1) * seeds)
@@ -95,6 +104,7 @@ class Sweep:
 
     @property
     def headline(self) -> str:
+        """How the runs ended, in a sentence."""
         verdicts = Counter(row["verdict"] for row in self.done.values())
         words = {**_TALLIED, REFUSED: "ruled out"}
         parts = [
@@ -121,6 +131,7 @@ class Sweep:
         return [(values_text(g.values), g.note) for g in self.summary if g.note]
 
     def as_dict(self) -> dict[str, Any]:
+        """The object in `result.json`."""
         return {
             "version": VERSION,
             "command": "sweep",
@@ -163,10 +174,12 @@ def sweep_of(grid: Grid, done: dict[int, Row], out: Path | None) -> Sweep:
 
 
 def value_text(value: Any) -> str:
+    """A varied value as `--vary` takes it."""
     if value is None:
         return "none"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 def values_text(values: dict[str, Any]) -> str:
+    """A combination of values, for a label."""
     return ", ".join(f"{key} = {value_text(value)}" for key, value in values.items())

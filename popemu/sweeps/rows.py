@@ -20,6 +20,7 @@ _has_met_a_long_run = False
 
 
 def run_row(scenario: Scenario, seed: int, engine: str) -> Row:
+    """Run one seed of a case. A failure is a row too."""
     global _has_met_a_long_run
     try:
         kind = INLINE if engine == AUTO else find_engine(engine)
@@ -40,4 +41,5 @@ def run_row(scenario: Scenario, seed: int, engine: str) -> Row:
 
 
 def blank_row(seed: int, verdict: str, note: str) -> Row:
+    """The row of a run that has no result."""
     return {**dict.fromkeys(COLUMNS), "seed": seed, "verdict": verdict, "note": note}

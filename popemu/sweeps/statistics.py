@@ -11,6 +11,8 @@ _Z = statistics.NormalDist().inv_cdf(0.975)
 
 
 class Estimate(NamedTuple):
+    """A `mean`, and the `margin` on either side of it in a 95% confidence interval."""
+
     mean: float
     # Half the interval's width; None from a single run.
     margin: float | None
@@ -22,6 +24,7 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: Sequence[float]) -> Estimate | None:
+    """None for no values."""
     if len(values) < 2:
         return Estimate(values[0], None) if values else None
     error = statistics.stdev(values) / math.sqrt(len(values))
@@ -29,6 +32,7 @@ def estimate(values: Sequence[float]) -> Estimate | None:
 
 
 def student(freedom: int) -> float:
+    """Student's t at 97.5%, for so many degrees of freedom."""
     if freedom <= len(_T):
         return _T[freedom - 1]
     z = _Z

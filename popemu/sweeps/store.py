@@ -52,6 +52,7 @@ def create_or_match(folder: Path, grid: Grid, engine: str) -> None:
 
 
 def case_file(index: int) -> str:
+    """The name of a case's scenario file."""
     return f"case-{index}.toml"
 
 
@@ -72,6 +73,7 @@ def read_sweep(folder: Path) -> tuple[Sweep, str]:
 
 
 def read_rows(folder: Path, grid: Grid) -> dict[int, Row]:
+    """The rows that have been saved, by run."""
     path, done = folder / ROWS, {}
     lines = read_text(path, "the file", 1024 * MIB, []).split("\n") if path.exists() else []
     for number, line in enumerate(lines, 1):
@@ -103,12 +105,14 @@ class Journal:
         self._write_table()
 
     def add(self, run: int) -> None:
+        """Save the row of a run that has just finished."""
         for name, text in ((ROWS, self._line(run)), (CSV, _csv([self._cells(run)]))):
             path = self._folder / name
             with writing(path, self._hint), path.open("a", encoding="utf-8", newline="") as file:
                 file.write(text)
 
     def close(self) -> None:
+        """Write the CSV in order and `result.json`, and let go of the folder."""
         with self._lock:
             self._write_table()
             write_json(self._folder / RESULT, self._sweep.as_dict(), self._hint)

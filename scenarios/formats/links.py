@@ -30,6 +30,7 @@ _NUMBER = re.compile(r"[+-]?\d+(?:\.\d*)?")
 
 
 def read_links(path: Path, kind: str, warnings: list[str]) -> Links:
+    """A file of "contacts" or of "edges"."""
     text = read_text(path, "scheduler.file", MAX_BYTES, warnings)
     return (parse_contacts if kind == "contacts" else parse_edges)(text, path, warnings)
 

@@ -15,6 +15,8 @@ _TRAILING_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+"?)|,(?=\s*+[\]}])', re.DOTALL)
 
 
 class Peregrine(NamedTuple):
+    """What such a file holds. `initial` and `true` are None if it does not list them."""
+
     title: str
     states: list[str]
     rules: RuleDict
@@ -23,6 +25,7 @@ class Peregrine(NamedTuple):
 
 
 def parse_peregrine(text: str, path: Path) -> Peregrine:
+    """Raises `InputError`, which names the place in the file."""
     document = _parse_json(text, path)
     if isinstance(document, dict) and isinstance(document.get("protocol"), dict):
         document = document["protocol"]

@@ -27,6 +27,8 @@ _SAMPLE, _CHUNK = 50, 500
 
 
 class Column(NamedTuple):
+    """One column, with each different text stored once."""
+
     texts: list[str]
     # For each row, the index of its text.
     codes: Integers
@@ -50,16 +52,20 @@ class Sheet:
         return len(self._lines)
 
     def rows(self, start: int, stop: int | None = None) -> Iterator[list[str]]:
+        """The fields of each row from `start` up to `stop`."""
         return map(self.row, range(len(self))[start:stop])
 
     def line_of(self, row: int) -> int:
+        """A row's line in the file, from 1. It takes time in the file's length."""
         lines = enumerate(self._text.split("\n"), 1)
         return next(islice((k for k, line in lines if not re.fullmatch(_EMPTY, line)), row, None))
 
     def where(self, row: int) -> str:
+        """The file and the line, for a message."""
         return f"{self.path}, line {self.line_of(row)}"
 
     def quote(self, row: int) -> str:
+        """The file, the line and its text, for a message."""
         return f"{self.where(row)}: {shorten(' '.join(self.row(row)).strip())}"
 
     def columns(self, start: int, wanted: list[int], what: str) -> list[Column]:
@@ -80,6 +86,7 @@ class Sheet:
         raise InputError(f"{self.quote(row)} needs {what}, separated as on the other lines")
 
     def row(self, number: int) -> list[str]:
+        """One row's fields, without their quotes and padding."""
         line = self._lines[number]
         if '"' not in line:
             return [field.strip() for field in line.split(self._delimiter)]
@@ -107,6 +114,7 @@ class Sheet:
 
 
 def is_filled(fields: list[str], columns: list[int]) -> bool:
+    """Whether a row has something in each of these columns."""
     return all(column < len(fields) and fields[column] for column in columns)
 
 

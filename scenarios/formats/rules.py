@@ -27,12 +27,15 @@ _PROBABILITY = re.compile(r"(\d{1,20}/\d{1,20}|(?:\d{1,20}\.?|\d?\.\d{1,30})(?:e
 
 
 class Rule(NamedTuple):
+    """One line of rules. `probability` is None if it has none."""
+
     before: Pair
     after: Pair
     probability: Fraction | None
 
 
 def parse_rule(text: str, where: str) -> Rule:
+    """One rule. `where` begins any error message."""
     match = _RULE.fullmatch(text)
     if match is None:
         arrow = "has no arrow" if not re.search(_ARROW, text) else "needs two states on each side"
@@ -66,6 +69,7 @@ def parse_rules(lines: Iterable[tuple[str, str]]) -> RuleDict:
 
 
 def parse_rule_file(text: str, path: Path, warnings: list[str]) -> RuleDict:
+    """A rule to a line, perhaps below a title."""
     lines = [(f"{path}, line {number}", line) for number, line in enumerate(text.split("\n"), 1)]
     lines = [(where, line) for where, line in lines if line.strip()[:1] not in ("", "#")]
     if len(lines) > 1 and not re.search(rf"{_ARROW}|>", lines[0][1]):

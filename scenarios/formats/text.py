@@ -20,9 +20,11 @@ _MARKS = (
 )
 _DECLARED = re.compile(rb"\A(?:[^\n]*\n)?[ \t]*#[^\n]*?\b(?:en)?coding[:=][ \t]*([-\w.]+)")
 _BRACKETS = re.compile(r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#[^\n]*+|[\[\]{}]""")
+_NESTING = {"[": 1, "{": 1, "]": -1, "}": -1}
 
 
 def read_bytes(path: Path, what: str, limit: int) -> bytes:
+    """A file of at most `limit` bytes. `what` names it in an error message."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{what} {path} is not a file; give the path of a file")
@@ -75,7 +77,7 @@ def check_nesting(text: str, path: Path) -> None:
     """Refuse deep JSON or TOML before a recursive parser meets it."""
     depth = 0
     for match in _BRACKETS.finditer(text):
-        depth += (match[0] in ("[", "{")) - (match[0] in ("]", "}"))
+        depth += _NESTING.get(match[0], 0)
         if depth > MAX_NESTING:
             line = text.count("\n", 0, match.start()) + 1
             raise InputError(
@@ -84,6 +86,7 @@ def check_nesting(text: str, path: Path) -> None:
 
 
 def shorten(value: object, width: int = 60) -> str:
+    """A value's `repr`, cut to fit into a message."""
     text = repr(value)
     return text if len(text) <= width else f"{text[: width - 3]}..."
 

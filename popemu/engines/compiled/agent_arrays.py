@@ -21,6 +21,8 @@ u64: Any = np.uint64
 
 
 class Delta(NamedTuple):
+    """δ as tables of numbered states."""
+
     # By (starter, reactor): the row of the pair's first outcome. Its others follow.
     first: Any
     # By row: the starter's and the reactor's new states, and the coin's bound.
@@ -29,6 +31,8 @@ class Delta(NamedTuple):
 
 
 class AgentArrays(NamedTuple):
+    """All that a simulator's kernel reads and writes."""
+
     # One record an agent, whose fields depend on the simulator.
     agents: Any
     waited: Any
@@ -52,16 +56,19 @@ class StepReport(NamedTuple):
 
 @jit_inline
 def nothing() -> StepReport:
+    """The report of a step with no half and no new name."""
     return StepReport(NONE, 0, 0, 0, 0, NONE)
 
 
 @jit_inline
 def naming(report: StepReport, name: int) -> StepReport:
+    """The same report, with a new name."""
     return StepReport(report.role, report.before, report.after, report.partner, report.draw, name)
 
 
 @jit_inline
 def draw_for(delta: Delta, starter: int, reactor: int, coin: int) -> int:
+    """`Protocol.draw`."""
     row, draw = delta.first[u64(starter), u64(reactor)], 0
     while coin and coin >= delta.bounds[u64(row + draw)]:
         draw += 1
@@ -70,6 +77,7 @@ def draw_for(delta: Delta, starter: int, reactor: int, coin: int) -> int:
 
 @jit_inline
 def half(delta: Delta, role: int, mine: Any, partner: Any, draw: Any) -> StepReport:
+    """`Protocol.half`, as a report."""
     row = delta.first[u64(partner), u64(mine)] if role else delta.first[u64(mine), u64(partner)]
     taken = 0
     # As `Protocol.half` does, make do with the last outcome for another pair's draw.

@@ -57,6 +57,7 @@ def to_fast_audit(auditor: Auditor, engine: KernelEngine) -> FastAudit:
 
 
 def to_auditor(audit: FastAudit, auditor: Auditor, engine: KernelEngine) -> None:
+    """Hand all that the fast audit has followed back to the auditor."""
     states, delta, counters = engine.states, engine.arrays.delta, audit.counters[0]
     if not np.array_equal(audit.ledger["q"], engine.arrays.agents["q"]):
         raise EmulationError("a kernel changed a state with no half; please report this")
@@ -80,6 +81,7 @@ def to_auditor(audit: FastAudit, auditor: Auditor, engine: KernelEngine) -> None
 
 
 def present(counts: Any, states: list[State]) -> dict[State, int]:
+    """A kernel's counts by state, with no zeros."""
     return {state: count for state, count in zip(states, counts, strict=False) if count}
 
 

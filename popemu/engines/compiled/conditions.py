@@ -18,12 +18,15 @@ LESS, AT_MOST, MORE, AT_LEAST, EQUAL, UNEQUAL, AND, OR, MIN, MAX = range(8, 18)
 
 
 class Program(NamedTuple):
+    """One step for each entry of `kinds` and `operands`, and room to work in."""
+
     kinds: Any
     operands: Any
     stack: Any
 
 
 def assemble(conditions: Sequence[Condition], states: Sequence[State]) -> Program:
+    """One program that holds if all the conditions do."""
     by_text: dict[str, list[int]] = {}
     for number, state in enumerate(states):
         by_text.setdefault(text_of(state), []).append(number)
@@ -42,6 +45,7 @@ def assemble(conditions: Sequence[Condition], states: Sequence[State]) -> Progra
 
 @jit_cold
 def holds(program: Program, counts: Any) -> bool:
+    """Run a program on these counts."""
     stack, top = program.stack, -1
     for step in range(len(program.kinds)):
         kind, operand = program.kinds[step], program.operands[step]

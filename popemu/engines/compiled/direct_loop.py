@@ -24,6 +24,8 @@ _SHIFT = MAX_STATES.bit_length()
 
 
 class Batch(NamedTuple):
+    """δ packed for this kernel, and room for the changes of one batch."""
+
     # δ in one look-up: `after`, by the starter's state << _SHIFT | the reactor's.
     table: Any
     changes: Any
@@ -79,6 +81,8 @@ def _undo(agents: Any, row: Any) -> None:
 
 @cache
 def direct_loop() -> Callable[..., Done]:
+    """The kernel, compiled on its first use."""
+
     def loop(
         task: Task,
         arrays: AgentArrays,

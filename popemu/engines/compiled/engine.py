@@ -19,6 +19,8 @@ from popemu.network.system import System
 
 
 class KernelEngine(Engine):
+    """Plays a block in a kernel, and hands every commit to Python."""
+
     max_block = 1 << 15
 
     def __init__(self, system: System) -> None:

@@ -34,6 +34,8 @@ _NO_BLOCK = Block(0, _NOBODY, _NOBODY, np.zeros(0, dtype=np.uint8))
 
 
 class CompiledExecution(Execution):
+    """Lets the kernel draw and audit long stretches, whenever nobody needs the commits."""
+
     engine: KernelEngine
 
     def __init__(self, plan: Plan) -> None:

@@ -1,7 +1,7 @@
-"""The audit's rules in a kernel. It shares no code with the simulators' kernels.
+"""A fast copy of the audit's rules, in a kernel. It shares no code with the simulators' kernels.
 
-It only ever accepts. Whatever it cannot accept, the `Auditor` is given to explain, and a run that
-seems to have reached its goal is the `Auditor`'s to end.
+It never reports a fault itself. When in doubt it hands over to the `Auditor`, which also decides
+whether a run that seems to have reached its goal has ended.
 """
 
 from typing import Any, NamedTuple
@@ -31,6 +31,8 @@ LEDGER = np.dtype([("q", np.uint32), ("debt", np.uint32)])
 
 
 class FastAudit(NamedTuple):
+    """The auditor's state, and what it needs of the plan, as arrays."""
+
     counters: Any
     ledger: Any
     names: Any
@@ -51,6 +53,7 @@ class FastAudit(NamedTuple):
 def accepts(
     audit: FastAudit, delta: Delta, now: int, agent: int, physical: int, half: StepReport
 ) -> bool:
+    """Follow one half. False if the `Auditor` might object to it."""
     me, role = audit.ledger[u64(agent)], half.role
     pair = (half.partner, half.before) if role else (half.before, half.partner)
     row = delta.first[u64(pair[0]), u64(pair[1])] + 0
@@ -105,6 +108,7 @@ def accepts_both(
 
 @jit_cold
 def accepts_name(names: Any, counters: Any, now: int, agent: int, name: int) -> bool:
+    """Follow a new name. False if the agent had one, or another agent has this one."""
     if not len(names) or names[agent] != NONE:
         return False
     if name <= counters.highest_name:

@@ -17,6 +17,8 @@ _OMISSIVE = int(Mark.BOTH)
 
 
 class Task(NamedTuple):
+    """What one call of a kernel is to play."""
+
     now: int
     encounters: int
     cells: int
@@ -30,6 +32,8 @@ class Task(NamedTuple):
 
 
 class Done(NamedTuple):
+    """Why a call returned, and what it counted."""
+
     status: int
     encounters: int
     omissions: int
@@ -55,6 +59,7 @@ def _is_accepted(
 def take_sample(
     row: Any, audit: FastAudit, now: int, starter_halves: int, reactor_halves: int
 ) -> None:
+    """Write one sample of the run's history into `row`."""
     row[0], row[1], row[2], row[3] = now, audit.counters[0].named, starter_halves, reactor_halves
     for state in range(len(audit.counts)):
         row[4 + state] = audit.counts[state]
@@ -104,6 +109,7 @@ def loop_for(kernel: Kernel, draws: bool) -> Callable[..., Done]:
                     mark = chosen_mark(rng, low) * is_omissive
                 cell = task.cells >> (4 * mark)
                 first, second = meet(arrays, starter, reactor, cell & 3, (cell >> 2) & 3, coin)
+                # NONE has every bit set, so this asks at once whether all four are NONE.
                 if (first.role & first.name & second.role & second.name) == NONE:
                     continue
                 now = task.now + done

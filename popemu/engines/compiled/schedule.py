@@ -53,6 +53,7 @@ def drawable(schedule: Schedule) -> float:
 
 
 def rng_of(schedule: Schedule) -> ScheduleRng:
+    """The schedule's generators and the adversary's settings, as they are now."""
     source, omitter = schedule.source, schedule.omitter
     pairs = words_of(source.words if isinstance(source, UniformPairs) else None)
     coins, has_coins = words_of(schedule.coins), schedule.coins is not None
@@ -65,6 +66,7 @@ def rng_of(schedule: Schedule) -> ScheduleRng:
 
 
 def words_of(generator: np.random.PCG64 | None) -> Words:
+    """A generator's state, for a kernel to go on from."""
     inner: Any = generator.state["state"] if generator else {"state": 0, "inc": 0}
     return Words(*map(word, (*divmod(inner["state"], 2**64), *divmod(inner["inc"], 2**64))))
 
@@ -101,10 +103,12 @@ def next_word(words: Words) -> tuple[Words, int, int]:
 
 @jit_inline
 def uniform_pair(high: int, low: int, n: int) -> tuple[int, int]:
+    """`UniformPairs.draw`, for the two halves of one word."""
     starter, reactor = (high * n) >> 32, (low * (n - 1)) >> 32
     return starter, reactor + (reactor >= starter)
 
 
 @jit_inline
 def chosen_mark(rng: ScheduleRng, low: int) -> int:
+    """The omission that `Omitter.propose` picks with the low half of its word."""
     return (rng.choices >> (8 * ((low * rng.choice_count) >> 32))) & 0xFF

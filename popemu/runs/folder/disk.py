@@ -26,6 +26,7 @@ def fresh_path(name: str) -> Path:
 
 
 def check_unused(path: Path) -> None:
+    """Refuse a path that is neither new nor an empty folder."""
     try:
         used = path.exists() and (not path.is_dir() or any(path.iterdir()))
     except OSError as error:
@@ -35,6 +36,7 @@ def check_unused(path: Path) -> None:
 
 
 def make_folder(path: Path) -> None:
+    """Make a folder for results, unless something is there already."""
     check_unused(path)
     try:
         path.mkdir(parents=True, exist_ok=True)
@@ -44,6 +46,7 @@ def make_folder(path: Path) -> None:
 
 @contextmanager
 def writing(path: Path, hint: str = "") -> Iterator[None]:
+    """Turn a failure to write this path into an `EmulationError` that ends with `hint`."""
     try:
         yield
     except OSError as error:
@@ -62,6 +65,7 @@ def lock(file: IO[bytes], folder: Path) -> None:
 
 
 def write_whole(path: Path, text: str, hint: str = "") -> None:
+    """Write a file in one step, so that a reader sees all of it or none."""
     partial = path.with_name(f".{path.name}.partial")
     with writing(path, hint):
         try:
@@ -78,6 +82,7 @@ def write_json(path: Path, keys: dict[str, Any], hint: str = "") -> None:
 
 
 def read_json(path: Path, version: int) -> dict[str, Any]:
+    """An object that popemu wrote, in a format no later than `version`."""
     try:
         keys = json.loads(read_text(path, "the file", 1024 * MIB, []))
     except InputError:
@@ -91,6 +96,7 @@ def read_json(path: Path, version: int) -> dict[str, Any]:
 
 
 def check_version(path: Path, found: object, known: int) -> None:
+    """Refuse a file with no format version, or with one that is later than `known`."""
     if type(found) is not int or found < 1:
         raise InputError(f"{path} is damaged: it has no format version")
     if found > known:

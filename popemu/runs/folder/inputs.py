@@ -38,6 +38,7 @@ def input_places(groups: Iterable[Sequence[Path]]) -> dict[Path, Path]:
 
 
 def copy_inputs(places: Mapping[Path, Path], folder: Path) -> None:
+    """Copy each file to its place in `folder`."""
     for file, place in places.items():
         with writing(folder / place):
             (folder / place).parent.mkdir(parents=True, exist_ok=True)
@@ -45,6 +46,7 @@ def copy_inputs(places: Mapping[Path, Path], folder: Path) -> None:
 
 
 def with_places(keys: dict[str, Any], places: Mapping[Path, Path]) -> dict[str, Any]:
+    """The same keys, naming the copies in place of the files."""
     return relocate(keys, lambda file: str(places.get(Path(file).absolute(), file)))
 
 

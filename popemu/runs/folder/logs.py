@@ -9,6 +9,8 @@ import structlog
 
 
 class _Sink:
+    """Where structlog's finished lines go."""
+
     def __init__(self, path: Path | None, echo: Callable[[str], None] | None) -> None:
         self._path, self._echo = path, echo
 
@@ -24,6 +26,7 @@ class _Sink:
 
 
 def open_log(path: Path | None, echo: Callable[[str], None] | None = None) -> Any:
+    """A logger that appends to `path` and calls `echo`, whichever are given."""
     processors: list[Any] = [
         structlog.processors.add_log_level,
         structlog.processors.TimeStamper("iso"),

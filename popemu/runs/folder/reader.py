@@ -42,6 +42,8 @@ def folder_of(path: str | Path) -> Path:
 
 
 class SavedRun:
+    """A run folder, opened for reading. Raises `InputError` if it is not one."""
+
     def __init__(self, folder: str | Path) -> None:
         self.folder = folder = folder_of(folder)
         if (folder / SEARCH_RUN / TRACE).is_file():
@@ -61,10 +63,12 @@ class SavedRun:
 
     @cached_property
     def plan(self) -> Plan:
+        """The plan, with the trace standing in for any code of the user's."""
         return make_plan(self.scenario, self.trace.recorded())
 
     @cached_property
     def result(self) -> dict[str, Any] | None:
+        """The keys of `result.json`; None if the run never got to write it."""
         path = self.folder / RESULT
         return read_json(path, VERSION) if path.exists() else None
 
@@ -118,6 +122,8 @@ class _Redrawn:
 
 
 class _Playback(Execution):
+    """An execution whose commits come from the trace."""
+
     def __init__(self, plan: Plan, trace: Trace) -> None:
         super().__init__(plan, _RecordedEngine(plan, trace), _Redrawn(plan, trace).draw)
         self._trace = trace
@@ -132,6 +138,8 @@ class _Playback(Execution):
 
 
 class _RecordedEngine(Engine):
+    """Hands out the recorded commits, once it has checked that the schedule allows them."""
+
     max_block = 1 << 15
 
     def __init__(self, plan: Plan, trace: Trace) -> None:

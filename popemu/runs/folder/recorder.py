@@ -22,6 +22,8 @@ COUNTEREXAMPLE, SEARCH_RUN = "counterexample.toml", "run"
 
 
 class Recorder:
+    """The one writer of a run folder, which it holds locked."""
+
     def __init__(self, folder: Path, plan: Plan, engine: EngineKind) -> None:
         self.folder, self._plan, self._engine = folder, plan, engine
         self._hint = f"; make room, then run: {shell('resume', folder)}"
@@ -32,6 +34,7 @@ class Recorder:
 
     @classmethod
     def begin(cls, folder: Path, plan: Plan, engine: EngineKind) -> "Recorder":
+        """Make the folder of a new run, with its scenario and the trace's header."""
         make_folder(folder)
         comment = f"Written by popemu {__version__}, with every choice settled."
         save_scenario(plan, plain_keys(plan), folder / SCENARIO, comment)
@@ -48,6 +51,8 @@ class Recorder:
             self._records.cut(position)
 
     def follow(self, execution: Execution) -> None:
+        """Record each stretch of this execution from now on."""
+
         def add(stretch: Stretch) -> None:
             with writing(self.folder / TRACE, self._hint):
                 kept = stretch if execution.keep else stretch._replace(commits=None)
@@ -58,11 +63,13 @@ class Recorder:
         execution.on_stretch, execution.keep = add, self._keeps(execution.tally.encounters)
 
     def end(self, auditor: Auditor, result: Result) -> None:
+        """Write the trace's last record, and `result.json`."""
         with writing(self.folder / TRACE, self._hint):
             self._trace.end(auditor, result.digest)
         write_json(self.folder / RESULT, result.as_dict(), self._hint)
 
     def close(self) -> None:
+        """Let go of the folder."""
         self._records.close()
 
     def _keeps(self, now: int) -> bool:

@@ -18,6 +18,8 @@ _MAX_RECORD = 1 << 30
 
 
 class Position(NamedTuple):
+    """A place between two records, and the checksum up to there."""
+
     offset: int = 0
     checksum: int = 0
 
@@ -44,16 +46,20 @@ def read_records(path: Path) -> Iterator[tuple[dict[str, Any], Position]]:
 
 
 class RecordWriter:
+    """Appends records, and keeps other writers out while it is open."""
+
     def __init__(self, path: Path) -> None:
         self._file = path.open("ab", buffering=0)
         self._checksum = 0
         lock(self._file, path.parent)
 
     def cut(self, position: Position) -> None:
+        """Drop all that follows this position, and write on from there."""
         self._file.truncate(position.offset)
         self._checksum = position.checksum
 
     def append(self, payload: dict[str, Any]) -> None:
+        """Write one record, unbuffered."""
         packed = zlib.compress(msgpack.packb(payload), 1)
         self._checksum = zlib.crc32(packed, self._checksum)
         left = memoryview(msgpack.packb([self._checksum, packed]))
@@ -61,4 +67,5 @@ class RecordWriter:
             left = left[self._file.write(left) :]
 
     def close(self) -> None:
+        """Close the file, which frees the lock."""
         self._file.close()

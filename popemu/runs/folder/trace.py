@@ -29,11 +29,14 @@ MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError)
 
 
 class TraceWriter:
+    """Turns a run into the trace's records."""
+
     def __init__(self, records: RecordWriter, plan: Plan) -> None:
         self._records, self._plan = records, plan
         self._entries = self._outputs = 0
 
     def begin(self, scenario_hash: str, engine: str) -> None:
+        """Write the header, with what only the user's code could give again."""
         plan = self._plan
         header = {"version": VERSION, "scenario": scenario_hash, "engine": engine}
         if plan.scenario.protocol.python is not None:
@@ -45,12 +48,14 @@ class TraceWriter:
         self._append("header", header)
 
     def add(self, stretch: Stretch, tally: Tally) -> None:
+        """Write a stretch, and the tally after it."""
         record: dict[str, Any] = {"tally": asdict(tally), "commits": stretch.commits}
         if self._plan.has_hidden_marks and stretch.block is not None:
             record["marks"] = stretch.block.marks.tobytes()
         self._append("stretch", record)
 
     def end(self, auditor: Auditor, digest: str) -> None:
+        """Write how the run ended."""
         stall = auditor.violations.get(NO_PROGRESS)
         record = {"ended": auditor.ended, "digest": digest, "doubts": auditor.unsettled}
         self._append("end", {**record, "stall": stall and stall.as_dict()})
@@ -93,13 +98,16 @@ class Trace:
 
     @property
     def encounters(self) -> int:
+        """How far the trace goes."""
         return self.checkpoints[-1].encounters if self.checkpoints else 0
 
     @property
     def is_full(self) -> bool:
+        """Whether every stretch has its commits."""
         return self.kept == len(self.checkpoints)
 
     def recorded(self) -> Recorded:
+        """What it offers in place of the user's code."""
         outputs = self._outputs if self._header.get("has_output") else None
         protocol = Protocol.from_table(self._table, outputs, partial=True)
         names = self._header.get("names")
@@ -111,12 +119,14 @@ class Trace:
         )
 
     def commits(self) -> Iterator[Commit]:
+        """Those that were kept, in order."""
         for record in islice(self._stretches(), self.kept):
             for encounter, agent, partner, half, state, name in record["commits"]:
                 half = half and Half(Role(half[0]), *half[1:])
                 yield Commit(encounter, agent, partner, half, state, name)
 
     def marks(self) -> Iterator[int]:
+        """Each encounter's mark, for a plan with `has_hidden_marks`."""
         return (mark for record in self._stretches() for mark in record["marks"])
 
     def _stretches(self) -> Iterator[dict[str, Any]]:
@@ -134,7 +144,8 @@ class Trace:
                 self.unsettled = list(record["doubts"])
                 self.stall = record["stall"] and Violation.from_dict(record["stall"])
             else:
-                self.kept += self.is_full and record["commits"] is not None
+                if self.is_full and record["commits"] is not None:
+                    self.kept += 1
                 self.checkpoints.append(Tally(**{k: int(v) for k, v in record["tally"].items()}))
             if self.ended is None:
                 self.open_end = position

@@ -1,1 +1,4 @@
-"""The simulators and the schedule as Numba kernels. Each mirrors the module of the same name."""
+"""The simulators as Numba kernels. Each mirrors the file of the same name in `popemu.agents`.
+
+Start with `table.py`, which says what a kernel provides, and `direct.py`, the shortest.
+"""

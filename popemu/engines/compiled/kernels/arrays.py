@@ -40,6 +40,7 @@ def readings_of(arrays: AgentArrays, number: int) -> tuple[int, ...]:
 def meet(
     arrays: AgentArrays, starter: int, reactor: int, to_starter: int, to_reactor: int, coin: int
 ) -> tuple[StepReport, StepReport]:
+    """The reactor's handshake, and then both sides of the naming."""
     report = shake(arrays, reactor, arrays.agents[u64(starter)], to_reactor == READ, coin)
     leader = arrays.offers[LEADER, 0]
     if starter == leader:

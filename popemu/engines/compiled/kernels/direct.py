@@ -28,6 +28,7 @@ def start(system: System) -> Rows:
 
 @jit_inline
 def may_act(arrays: AgentArrays, starter: int, reactor: int, leader: int) -> bool:
+    """Any two agents may."""
     return True
 
 
@@ -35,6 +36,7 @@ def may_act(arrays: AgentArrays, starter: int, reactor: int, leader: int) -> boo
 def meet(
     arrays: AgentArrays, starter: int, reactor: int, to_starter: int, to_reactor: int, coin: int
 ) -> tuple[StepReport, StepReport]:
+    """Each side that reads takes its half, with one draw for both."""
     first, second = arrays.agents[u64(starter)], arrays.agents[u64(reactor)]
     p, q = first.q, second.q
     draw = draw_for(arrays.delta, p, q, coin)

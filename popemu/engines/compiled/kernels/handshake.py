@@ -47,6 +47,7 @@ def start(system: System) -> Rows:
 
 @jit_inline
 def shake(arrays: AgentArrays, reactor: int, starter: Any, reads: bool, coin: int) -> StepReport:
+    """`Handshake.step` for the reactor, given the starter's record."""
     me = arrays.agents[u64(reactor)]
     if not reads or me.name == NONE or starter.name == NONE:
         return nothing()
@@ -85,4 +86,5 @@ def may_act(arrays: AgentArrays, starter: int, reactor: int, leader: int) -> boo
 def meet(
     arrays: AgentArrays, starter: int, reactor: int, to_starter: int, to_reactor: int, coin: int
 ) -> tuple[StepReport, StepReport]:
+    """Only the reactor acts."""
     return nothing(), shake(arrays, reactor, arrays.agents[u64(starter)], to_reactor == READ, coin)

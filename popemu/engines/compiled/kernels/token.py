@@ -37,6 +37,7 @@ def start(system: System) -> Rows:
 
 @jit_inline
 def may_act(arrays: AgentArrays, starter: int, reactor: int, leader: int) -> bool:
+    """False if both are available and neither has the token. One test on bits is the fastest."""
     first, second = arrays.agents[u64(starter)], arrays.agents[u64(reactor)]
     return bool(unlikely((first.role | second.role | ~(first.token & second.token)) != 0))
 

@@ -37,3 +37,11 @@ def short_temp():
     """pytest's own folders are too long for an ipc socket's path."""
     with tempfile.TemporaryDirectory() as folder:
         yield Path(folder)
+
+
+@pytest.fixture
+def gate(tmp_path, monkeypatch):
+    """A closed gate for the simulators of gated.py. Unlink it to let them go on."""
+    monkeypatch.setenv("GATE", str(tmp_path / "gate"))
+    (tmp_path / "gate").touch()
+    return tmp_path / "gate"

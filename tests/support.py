@@ -16,6 +16,7 @@ from popemu.agents.simulators import bundled_simulators
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(__file__).parent / "data"
+GATED = Path(__file__).parent / "gated.py"
 COMMAND = [sys.executable, "-m", "popemu"]
 SOUND = [(m, name) for name, kind in bundled_simulators().items() for m in kind.sound_in]
 
@@ -100,3 +101,12 @@ def is_running(process):
 
 def with_temp(folder):
     return {**os.environ, "TMPDIR": str(folder)}
+
+
+def wait_until_held():
+    wait_for(Path("waiting").exists, 120)
+
+
+def digest_after(encounters, keys=None):
+    """That of pairing-i1, undisturbed."""
+    return inline(popemu.load("pairing-i1", {**(keys or {}), "stop": limit(encounters)})).digest

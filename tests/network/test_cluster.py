@@ -65,10 +65,12 @@ def test_an_agent_that_shares_no_code_joins_a_run(spawn, simulator):
         'stop = { when = "limit", max_encounters = 2500 }\n'
     )
     scheduler, address = listen(spawn, name="s.toml")
-    assert "import popemu" not in EXAMPLE.read_text()
-    with subprocess.Popen([sys.executable, EXAMPLE, address]) as leader:
+    # With this entry, any way of importing popemu or a part of it fails.
+    barred = "import runpy, sys; sys.modules['popemu'] = None; "
+    example = [sys.executable, "-c", f"{barred}runpy.run_path({str(EXAMPLE)!r}, None, '__main__')"]
+    with subprocess.Popen([*example, address]) as leader:
         wait_for(lambda: events("run", "agent seated"))
-        with subprocess.Popen([sys.executable, EXAMPLE, address]) as other:
+        with subprocess.Popen([*example, address]) as other:
             spawn("agent", "--connect", address, "--count", 4)
             assert digest_of(scheduler) == inline("s.toml").digest
     assert (leader.returncode, other.returncode) == (0, 0)

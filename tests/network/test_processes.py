@@ -9,14 +9,17 @@ import signal
 import subprocess
 import sys
 import time
+import tracemalloc
 from pathlib import Path
 
 import faulty
 import psutil
 import pytest
 from support import (
+    GATED,
     SOUND,
     command,
+    digest_after,
     events,
     inline,
     is_running,
@@ -26,6 +29,7 @@ from support import (
     settings,
     start,
     wait_for,
+    wait_until_held,
     with_temp,
 )
 
@@ -45,6 +49,21 @@ EVENTS = {
     "I3": {"": "contact read", "!": "contact loss"},
     "I4": {"": "contact read", "!": "loss contact"},
 }
+EACH_MODEL_AND_SIMULATOR = [
+    ("TW", "direct"),
+    ("TW", "locks"),
+    ("T1", "arrays"),
+    ("T2", "counter"),
+    ("T3", "arrays"),
+    ("T3", "ids"),
+    ("IT", "token"),
+    ("IO", "ids"),
+    ("I1", "counter"),
+    ("I2", "locks"),
+    ("I3", "ids"),
+    ("I4", "counter"),
+    ("I4", "locks"),
+]
 LONG = {"stop.when": "limit", "stop.max_encounters": 25_000}
 
 
@@ -87,8 +106,9 @@ def test_the_event_follows_from_the_bytes_wherever_they_are_cut():
     assert seen[-1] == (popemu.REACTOR, b"state", 77)
 
 
-@pytest.mark.parametrize(("model", "simulator"), SOUND[::3])
+@pytest.mark.parametrize(("model", "simulator"), EACH_MODEL_AND_SIMULATOR)
 def test_processes_and_inline_are_one_execution(model, simulator):
+    assert (model, simulator) in SOUND
     described = random_scenario(3, model, simulator, 700)
     assert popemu.run(described).digest == inline(described).digest
 
@@ -107,7 +127,7 @@ def test_kills_and_pauses_on_the_timeline_change_nothing():
 
 
 def test_chaos():
-    keys = {**LONG, "stop.max_encounters": 40_000}
+    keys = {**LONG, "stop.max_encounters": 10**15}
     run, chance, killed = (
         start("run", "pairing-i1", *settings(keys), "--out", "run", "--json"),
         random.Random(1),
@@ -115,7 +135,7 @@ def test_chaos():
     )
     wait_for(lambda: events("run", "agents ready"))
     (forkserver,) = run.children()
-    # One agent is held still, so that the run outlasts the kills however fast the machine is.
+    # One agent is held still, so that each pair of kills finds the others at work.
     while len(killed) < 60:
         hostage, *others = sorted(
             wait_for(lambda: len(c := forkserver.children()) == 8 and c), key=lambda p: p.pid
@@ -129,9 +149,11 @@ def test_chaos():
         hostage.resume()
         if len(killed) % 10 == 0:
             wait_for(lambda size=size: Path("run/trace.msgpack").stat().st_size > size)
+    run.send_signal(signal.SIGINT)
     output, complaints = run.communicate()
-    assert run.returncode == 0, complaints
-    assert json.loads(output)["digest"] == inline(popemu.load("pairing-i1", keys)).digest
+    assert run.returncode == 130, complaints
+    result = json.loads(output)
+    assert result["digest"] == digest_after(result["encounters"])
 
 
 @pytest.mark.parametrize(
@@ -182,33 +204,35 @@ def test_a_failure_past_the_end_of_the_run_does_not_count():
     ("sent", "status"),
     [(None, 0), (signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)],
 )
-def test_nothing_is_left_behind_and_the_run_can_be_resumed(short_temp, sent, status):
-    keys = {**LONG, "stop.max_encounters": 8000}
+def test_nothing_is_left_behind_and_the_run_can_be_resumed(short_temp, gate, sent, status):
+    keys = {**LONG, "stop.max_encounters": 8000, "simulator.name": f"{GATED}:HoldsARun"}
     run = start(
         "run",
         "pairing-i1",
         *settings(keys),
         "--out",
         "run",
+        *("--timeout", 600),
         env=with_temp(short_temp),
         start_new_session=True,
     )
-    wait_for(
-        lambda: events("run", "agents ready") and Path("run/trace.msgpack").stat().st_size > 1000
-    )
+    wait_until_held()
     family = run.children(recursive=True)
     assert len(family) == 9
     assert list(short_temp.glob("*/socket"))
-    if sent is not None:
+    if sent is None:
+        gate.unlink()
+    else:
         os.killpg(run.pid, sent)
     assert run.wait() == status
+    gate.unlink(missing_ok=True)
     if sent == signal.SIGKILL:
         wait_for(lambda: not any(map(is_running, family)))
     assert not any(map(is_running, family))
     assert not list(short_temp.iterdir())
     assert "Traceback" not in run.stderr.read()
     assert popemu.audit("run").verdict == ("inconclusive" if sent else "ok")
-    assert popemu.resume("run").digest == inline(popemu.load("pairing-i1", keys)).digest
+    assert popemu.resume("run").digest == digest_after(8000)
     assert popemu.audit("run").verdict == "ok"
 
 
@@ -244,6 +268,28 @@ def test_too_little_memory_is_refused_before_spawning(monkeypatch):
     monkeypatch.setattr(capacity, "available_memory", lambda: 20 << 20)
     with pytest.raises(popemu.InputError, match=r"20 MiB are free.*--engine inline"):
         popemu.run("pairing-i1")
+
+
+@pytest.mark.parametrize(
+    ("keys", "advice"),
+    [
+        ({"size": 50_000}, "inline"),
+        ({"size": 10**7}, "compiled"),
+        ({"size": 10**7, "scheduler": {"kind": "graph", "graph": "grid"}}, "compiled"),
+        ({"size": 10**7, "simulator": faulty.Plain}, "inline"),
+    ],
+)
+def test_too_many_agents_are_refused_at_no_cost_with_an_engine_that_suits(
+    monkeypatch, keys, advice
+):
+    monkeypatch.setattr(capacity, "available_memory", lambda: 1 << 30)
+    described, run = popemu.load("pairing-i1", keys), popemu.run
+    tracemalloc.start()
+    with pytest.raises(popemu.InputError, match=f"or use --engine {advice}$"):
+        run(described)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5 << 20
 
 
 def test_a_plain_script_needs_no_guard_and_the_library_is_silent():

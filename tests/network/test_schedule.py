@@ -11,6 +11,7 @@ from support import inline, limit, scenario
 import popemu
 from popemu.network.models import Mark
 from popemu.network.schedulers import reach
+from popemu.results.story import scenes
 from popemu.scenarios.plan import make_plan
 
 CROWD = {"p": 3, "c": 6}
@@ -116,12 +117,21 @@ def test_leaving_is_outside_the_model_and_the_result_says_so():
 
 
 def test_the_adaptive_adversary_wastes_no_omission():
-    def run(kind):
-        return inline(
-            scenario("I1", "ids", CROWD, adversary={"kind": kind, "rate": 1, "budget": 300})
+    def wasted(kind):
+        """Omissions without which the encounter would have done just the same."""
+        adversary = {"kind": kind, "rate": 0.7, "budget": 300}
+        plan = make_plan(scenario("I1", "ids", CROWD, adversary=adversary))
+        played = scenes(plan.system, [plan.schedule().draw(4000)])
+        hit = [scene for scene in played if scene.mark]
+        assert len(hit) == 300
+        return sum(
+            plan.system.meet(*scene.before, Mark.CLEAN)
+            == tuple(zip(scene.after, scene.halves, strict=True))
+            for scene in hit
         )
 
-    assert run("adaptive").omissions == 300
+    assert wasted("adaptive") == 0
+    assert wasted("uo") > 100
     starved = scenario(
         "I1", "ids", CROWD, adversary={"kind": "adaptive", "rate": 0.9}, stop=limit(5000)
     )

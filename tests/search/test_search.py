@@ -79,7 +79,8 @@ def test_an_infinite_space_is_inconclusive_at_a_stated_bound():
 
 
 def test_ctrl_c_still_says_what_was_covered():
-    search = start("verify", "pairing-i1", "--set", "size=3", "--json")
+    endless = "--max-configurations", 10**9, "--max-seconds", 10**9
+    search = start("verify", "pairing-i1", "--set", "size=3", "--json", *endless)
     assert "never finish" in search.stderr.readline()
     spent = sum(search.cpu_times()[:2])
     wait_for(lambda: sum(search.cpu_times()[:2]) > spent + 0.5)

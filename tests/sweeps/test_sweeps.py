@@ -9,12 +9,22 @@ from pathlib import Path
 import psutil
 import pytest
 from scipy import stats
-from support import inline, is_running, limit, scenario, settings, start, wait_for
+from support import (
+    GATED,
+    inline,
+    is_running,
+    limit,
+    scenario,
+    settings,
+    start,
+    wait_for,
+    wait_until_held,
+)
 
 import popemu
 from popemu.sweeps.statistics import estimate, student
 
-SLOW = {"stop.when": "limit", "stop.max_encounters": 40_000}
+HELD = {"stop.when": "limit", "stop.max_encounters": 2000, "simulator.name": f"{GATED}:HoldsASweep"}
 
 
 def table(folder):
@@ -73,11 +83,11 @@ def test_a_run_that_fails_or_kills_its_worker_is_a_row():
 
 
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_sweep_resumes_without_repeating_a_row(cli, sent):
+def test_an_interrupted_sweep_resumes_without_repeating_a_row(cli, gate, sent):
     words = [
         "sweep",
         "pairing-i1",
-        *settings(SLOW),
+        *settings(HELD),
         "--seeds",
         16,
         "--workers",
@@ -86,22 +96,23 @@ def test_an_interrupted_sweep_resumes_without_repeating_a_row(cli, sent):
         "sweep",
     ]
     sweep = start(*words)
-    wait_for(lambda: len(saved_rows("sweep")) >= 2)
+    wait_until_held()
     workers = sweep.children()
     sweep.send_signal(sent)
     assert sweep.wait() == (130 if sent == signal.SIGINT else -9)
     wait_for(lambda: not any(map(is_running, workers)))
+    gate.unlink()
     # A mark that a repeated run would not have.
     before = [line.replace('"note": ""', '"note": "kept"') for line in saved_rows("sweep")]
     Path("sweep/rows.jsonl").write_text("\n".join([*before, '{"run": 9, "se']))
-    assert 2 <= len(before) < 16
+    assert 4 <= len(before) < 16
     assert cli(*(words if sent == signal.SIGINT else ["resume", "sweep"]))[0] == 0
     rows = table("sweep")
     assert len({row["seed"] for row in rows}) == len(saved_rows("sweep")) == 16
     assert sum(row["note"] == "kept" for row in rows) == len(before)
 
 
-def test_a_dask_cluster_gives_the_same_rows_though_a_worker_is_killed():
+def test_a_dask_cluster_gives_the_same_rows_though_a_worker_is_killed(gate):
     def dask(*words):
         program = [
             Path(sys.executable).with_name("dask"),
@@ -115,7 +126,7 @@ def test_a_dask_cluster_gives_the_same_rows_though_a_worker_is_killed():
 
     os.mkdir("far")
     Path("rules.txt").write_text("c p -> p c\n")
-    keys = {**SLOW, "protocol.file": "rules.txt"}
+    keys = {**HELD, "protocol.file": "rules.txt"}
     cluster = [dask("scheduler", "--port", "0")]
     cluster += [dask("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
     try:
@@ -131,11 +142,12 @@ def test_a_dask_cluster_gives_the_same_rows_though_a_worker_is_killed():
             "--cluster",
             address,
             "--out",
-            "dask",
+            "sweep",
         )
-        wait_for(lambda: len(saved_rows("dask")) >= 4, 120)
+        wait_until_held()
         cluster[1].kill()
-        assert len(saved_rows("dask")) < 24
+        assert len(saved_rows("sweep")) < 24
+        gate.unlink()
         complaints = sweep.communicate()[1]
         assert sweep.returncode == 0, complaints
     finally:
@@ -143,4 +155,4 @@ def test_a_dask_cluster_gives_the_same_rows_though_a_worker_is_killed():
             process.kill()
             process.wait()
     popemu.sweep(popemu.load("pairing-i1", keys), seeds=24, out="here")
-    assert table("dask") == table("here")
+    assert table("sweep") == table("here")

@@ -7,7 +7,7 @@ import shutil
 import subprocess
 
 import pytest
-from support import wait_for
+from support import digest_after, wait_for
 
 import popemu
 
@@ -115,7 +115,7 @@ def test_another_scenario_and_size_exit_with_their_verdict(compose):
 
 
 def test_a_restart_and_a_cut_cable_change_nothing(compose):
-    length = {"stop.when": "limit", "stop.max_encounters": 80_000}
+    length = {"stop.when": "limit", "stop.max_encounters": 10**15}
     options = " ".join(f"--set {key}={value}" for key, value in length.items())
     started = compose("up", "-d", POPEMU_SIZE="4", POPEMU_OPTIONS=f"{options} --timeout 120")
     assert started.returncode == 0, started.stderr
@@ -126,7 +126,6 @@ def test_a_restart_and_a_cut_cable_change_nothing(compose):
 
     wait_for(lambda: "agents ready" in log(), 120)
     (scheduler,), agents = compose.containers("scheduler"), compose.containers("agent")
-    # While one agent is cut off the run cannot end, however long the rest takes.
     docker("network", "disconnect", f"{PROJECT}_default", agents[1])
     for container in (scheduler, agents[0]):
         assert docker("exec", container, "id", "-u").strip() != "0"
@@ -135,10 +134,13 @@ def test_a_restart_and_a_cut_cable_change_nothing(compose):
     docker("restart", "--time", "0", agents[0])
     wait_for(lambda: log().count("agent seated") >= 5, 60)
     docker("network", "connect", f"{PROJECT}_default", agents[1])
-    assert docker("wait", scheduler).strip() == "0", log()
-    undisturbed = popemu.run(popemu.load("pairing-i1", {"size": 4, **length}), engine="inline")
-    assert compose.result["digest"] == undisturbed.digest
-    assert log().count("agent seated") >= 6
+    wait_for(lambda: log().count("agent seated") >= 6, 60)
+    trace = compose.run_folder / "trace.msgpack"
+    size = trace.stat().st_size
+    wait_for(lambda: trace.stat().st_size > size, 60)
+    docker("kill", "--signal", "TERM", scheduler)
+    assert docker("wait", scheduler).strip() == "130", log()
+    assert compose.result["digest"] == digest_after(compose.result["encounters"], {"size": 4})
     image = docker("inspect", "--format", "{{.Image}}", scheduler).strip()
     assert not docker(
         "run", "--rm", "--user", "0", image, "find", "/", "-xdev", "-name", "*.key_secret"

@@ -86,4 +86,4 @@ def test_the_checkers_see_into_every_folder(clone):
     linter = [tools / "lint-imports", "--no-cache"]
     layers = subprocess.run(linter, cwd="copy", capture_output=True, text=True)
     for layer in ("agents", "network", "scenarios"):
-        assert f"popemu.{layer} is not allowed to import popemu.runs.tables" in layers.stdout
+        assert f"popemu.{layer} is not allowed to import popemu.runs" in layers.stdout

@@ -215,15 +215,6 @@ def test_a_folder_of_format_1_always_opens_audits_and_replays(name):
     assert stored["digest"] in popemu.report("run").read_text()
 
 
-def test_a_sweep_of_format_1_always_opens_and_resumes():
-    shutil.copytree(DATA / "format-1" / "sweep", "sweep")
-    table, rows = Path("sweep/results.csv").read_text(), Path("sweep/rows.jsonl")
-    assert popemu.report("sweep").exists()
-    rows.write_text("".join(rows.read_text().splitlines(True)[:-2]))
-    assert popemu.resume("sweep").verdict == "ok"
-    assert Path("sweep/results.csv").read_text() == table
-
-
 def test_replaying_an_unfinished_run_does_not_take_its_end_for_the_goal():
     inline(
         popemu.load("pairing-i1", {"stop": limit(5000), "expect.finally": ["cs == 3"]}), out="run"

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 import typer
 
 import popemu
+from popemu.engines.interrupts import cause_of, stop
 
 if TYPE_CHECKING:
     from popemu.runs.watcher import Watcher
@@ -45,7 +46,7 @@ def conclude(work: Callable[[], Any], as_json: bool, shows_log: bool = False) ->
 @contextmanager
 def guarded(as_json: bool = False) -> Iterator[None]:
     """Turn each way of failing into one message and its exit status."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, stop)
     for stream in (sys.stdout, sys.stderr):
         reconfigure(stream, errors="backslashreplace")
     try:
@@ -55,8 +56,8 @@ def guarded(as_json: bool = False) -> Iterator[None]:
         _fail(str(error), BAD_INPUT, as_json)
     except popemu.EmulationError as error:
         _fail(str(error), FAILED, as_json)
-    except KeyboardInterrupt:
-        _fail("interrupted", INTERRUPTED, as_json)
+    except KeyboardInterrupt as error:
+        _fail(f"interrupted by {cause_of(error)}", INTERRUPTED, as_json)
     except BrokenPipeError:
         # The reader has seen enough, as `head` does.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,10 +1,27 @@
-"""Holding Ctrl-C back for a moment, so that it never leaves a run folder half written."""
+"""Ctrl-C and SIGTERM: telling them apart, and holding them back while a folder is written."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
+from typing import NoReturn
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which stops the work just as Ctrl-C does."""
+
+
+def stop(number: int, frame: FrameType | None) -> NoReturn:
+    """A signal handler that raises what tells the two signals apart."""
+    raise Terminated if number == signal.SIGTERM else KeyboardInterrupt
+
+
+def cause_of(error: BaseException | None) -> str:
+    """The name of the signal behind this interruption, or behind one that led to it."""
+    while error is not None and not isinstance(error, Terminated):
+        error = error.__context__
+    return "Ctrl-C" if error is None else "SIGTERM"
 
 
 @contextmanager
@@ -17,7 +34,7 @@ def uninterrupted() -> Iterator[None]:
 
     def hold(number: int, frame: FrameType | None) -> None:
         if held:
-            raise KeyboardInterrupt
+            stop(number, frame)
         held.append(number)
 
     numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if callable(signal.getsignal(n))]

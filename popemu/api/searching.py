@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from popemu.api.outputs import check_report, write_page
-from popemu.runs.folder.disk import check_unused, make_folder, write_json
+from popemu.runs.folder.disk import new_folder, write_json
 from popemu.runs.folder.recorder import RESULT
 from popemu.runs.watcher import Interrupted, current_watcher
 from popemu.scenarios.files import ScenarioLike
@@ -105,30 +106,32 @@ def derive_map(*, out: str | Path | None = None) -> Map:
     Returns:
         The `Map`, which prints as a Markdown table.
     """
-    if out is not None:
-        check_unused(Path(out))
-    derived = derive(current_watcher())
-    if out is not None:
-        make_folder(Path(out))
-        write_json(Path(out) / RESULT, derived.as_dict())
+    with _reserved(out):
+        derived = derive(current_watcher())
+        if out is not None:
+            write_json(Path(out) / RESULT, derived.as_dict())
     return derived
 
 
 def _search(work: Callable[[], Finding], out: str | Path | None, report: bool) -> Finding:
-    """The folder is checked first, so that no search is lost, and is written even after Ctrl-C."""
-    if out is not None:
-        check_unused(Path(out))
+    """The folder is written even after Ctrl-C."""
     check_report(out, report)
-    began, interruption = time.monotonic(), None
-    try:
-        finding = work()
-    except Interrupted as error:
-        finding, interruption = error.result, error
-    finding.seconds = time.monotonic() - began
-    if out is not None:
-        finding.save(out)
-        if report and finding.run is not None:
-            write_page(out)
+    with _reserved(out):
+        began, interruption = time.monotonic(), None
+        try:
+            finding = work()
+        except Interrupted as error:
+            finding, interruption = error.result, error
+        finding.seconds = time.monotonic() - began
+        if out is not None:
+            finding.save(out)
+            if report and finding.run is not None:
+                write_page(out)
     if interruption is not None:
         raise interruption
     return finding
+
+
+def _reserved(out: str | Path | None) -> AbstractContextManager[None]:
+    """The folder is taken before the work begins, so that no search is lost for want of it."""
+    return nullcontext() if out is None else new_folder(Path(out))

@@ -6,7 +6,7 @@ import json
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import IO, Any
@@ -15,6 +15,10 @@ from popemu.agents.errors import EmulationError, InputError
 from popemu.scenarios.formats.text import MIB, read_text
 
 RUNS = Path("runs")
+
+
+class LaterFormat(InputError):
+    """A file is from a later popemu, and so must not be taken for a damaged one."""
 
 
 def fresh_path(name: str) -> Path:
@@ -36,12 +40,54 @@ def check_unused(path: Path) -> None:
 
 
 def make_folder(path: Path) -> None:
-    """Make a folder for results, unless something is there already."""
+    """Make a folder for results, unless something is there already. `new_folder` also locks it."""
     check_unused(path)
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"the folder {path} cannot be made: {error.strerror}") from None
+
+
+@contextmanager
+def new_folder(path: Path) -> Iterator[None]:
+    """Make a folder for results and hold its lock. A new one that stays empty is removed again."""
+    check_unused(path)
+    is_new = not path.exists()
+    make_folder(path)
+    with locked(path):
+        # Another writer may have come and gone since the first look.
+        check_unused(path)
+        try:
+            yield
+        finally:
+            if is_new:
+                with suppress(OSError):
+                    path.rmdir()
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other writers out of a folder. The lock is on the folder itself, so it needs no file."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    except OSError as error:
+        raise InputError(f"the folder {folder} cannot be used: {error.strerror}") from None
+    try:
+        if not _try_lock(descriptor):
+            raise busy(folder)
+        try:
+            yield
+        finally:
+            # Closing is not enough if a forked child has a copy of the descriptor.
+            with suppress(OSError):
+                fcntl.flock(descriptor, fcntl.LOCK_UN)
+    finally:
+        os.close(descriptor)
+
+
+def busy(folder: Path) -> InputError:
+    """The error for whoever comes second."""
+    return InputError(f"{folder} is being written by another popemu; let that finish")
 
 
 @contextmanager
@@ -55,13 +101,19 @@ def writing(path: Path, hint: str = "") -> Iterator[None]:
 
 def lock(file: IO[bytes], folder: Path) -> None:
     """Until the file is closed, keep a second writer out of its folder."""
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
+    if not _try_lock(file.fileno()):
         file.close()
-        raise InputError(f"{folder} is being written by another popemu; let that finish") from None
+        raise busy(folder)
+
+
+def _try_lock(descriptor: int) -> bool:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
     except OSError:
         pass  # Some network file systems have no locks.
+    return True
 
 
 def write_whole(path: Path, text: str, hint: str = "") -> None:
@@ -100,4 +152,4 @@ def check_version(path: Path, found: object, known: int) -> None:
     if type(found) is not int or found < 1:
         raise InputError(f"{path} is damaged: it has no format version")
     if found > known:
-        raise InputError(f"{path} has format {found}, from a later popemu; upgrade to read it")
+        raise LaterFormat(f"{path} has format {found}, from a later popemu; upgrade to read it")

@@ -1,5 +1,6 @@
 """Writing a run folder as the run goes."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
 from popemu.auditing.auditor import Auditor
@@ -7,7 +8,7 @@ from popemu.engines.execution import Execution, Stretch
 from popemu.engines.table import EngineKind
 from popemu.results.result import Result
 from popemu.results.summary import shell
-from popemu.runs.folder.disk import make_folder, write_json, writing
+from popemu.runs.folder.disk import busy, new_folder, write_json, writing
 from popemu.runs.folder.inputs import plain_keys, save_scenario, scenario_hash
 from popemu.runs.folder.records import Position, RecordWriter
 from popemu.runs.folder.trace import TraceWriter
@@ -22,25 +23,36 @@ COUNTEREXAMPLE, SEARCH_RUN = "counterexample.toml", "run"
 
 
 class Recorder:
-    """The one writer of a run folder, which it holds locked."""
+    """The one writer of a run folder, which `begin` locks, or else whoever resumes it."""
 
     def __init__(self, folder: Path, plan: Plan, engine: EngineKind) -> None:
         self.folder, self._plan, self._engine = folder, plan, engine
         self._hint = f"; make room, then run: {shell('resume', folder)}"
         with writing(folder / TRACE):
             self._records = RecordWriter(folder / TRACE)
+        self._held = ExitStack()
+        self._held.callback(self._records.close)
         self._trace = TraceWriter(self._records, plan)
         self._commits = 0
 
     @classmethod
     def begin(cls, folder: Path, plan: Plan, engine: EngineKind) -> "Recorder":
         """Make the folder of a new run, with its scenario and the trace's header."""
-        make_folder(folder)
-        comment = f"Written by popemu {__version__}, with every choice settled."
-        save_scenario(plan, plain_keys(plan), folder / SCENARIO, comment)
-        recorder = cls(folder, plan, engine)
-        with writing(folder / TRACE):
-            recorder._trace.begin(scenario_hash(folder / SCENARIO), engine.name)
+        with ExitStack() as held:
+            held.enter_context(new_folder(folder))
+            # Only one writer can create the trace, even where a folder cannot be locked.
+            with writing(folder / TRACE):
+                try:
+                    (folder / TRACE).touch(exist_ok=False)
+                except FileExistsError:
+                    raise busy(folder) from None
+            recorder = cls(folder, plan, engine)
+            held.callback(recorder._records.close)
+            comment = f"Written by popemu {__version__}, with every choice settled."
+            save_scenario(plan, plain_keys(plan), folder / SCENARIO, comment)
+            with writing(folder / TRACE):
+                recorder._trace.begin(scenario_hash(folder / SCENARIO), engine.name)
+            recorder._held = held.pop_all()
         return recorder
 
     def reopen(self, position: Position) -> None:
@@ -70,7 +82,7 @@ class Recorder:
 
     def close(self) -> None:
         """Let go of the folder."""
-        self._records.close()
+        self._held.close()
 
     def _keeps(self, now: int) -> bool:
         # What a user's simulator did cannot be derived again without running their code.

@@ -20,7 +20,7 @@ from popemu.agents.outcomes import (
     show,
     unordered,
 )
-from popemu.agents.values import Codec
+from popemu.agents.values import Codec, whole_text
 
 Rule: TypeAlias = Mapping[Any, Any] | Callable[..., Any]
 Output: TypeAlias = Mapping[Any, Hashable] | Callable[[Any], Hashable]
@@ -73,7 +73,10 @@ class Protocol:
         else:
             self._check_signature(rule)
         if isinstance(output, Mapping):
-            self.outputs = {self.encode(state): _answer(value) for state, value in output.items()}
+            try:
+                self.outputs = {self.encode(q): _answer(value) for q, value in output.items()}
+            except TypeError as error:
+                raise InputError(f"the outputs are unusable: {error}") from None
 
     @classmethod
     def from_ppsim(cls, rule: Rule, transition_order: str = "symmetric", **parameters: Any) -> Self:
@@ -129,7 +132,7 @@ class Protocol:
     def encode(self, value: object) -> State:
         """The state that stands for one of the protocol's own values inside a simulator."""
         if isinstance(value, str) and not isinstance(value, Enum):
-            return str(value)
+            return whole_text(str(value))
         return self.codec.encode(value)
 
     def decode(self, state: State) -> Any:
@@ -313,8 +316,14 @@ class Protocol:
 def _dice() -> list[object]:
     """The states of the global random generators that are loaded."""
     python, numpy = sys.modules.get("random"), sys.modules.get("numpy.random")
-    key, place = numpy.get_state()[1:3] if numpy else (b"", 0)
-    return [python and python.getstate(), bytes(key), place]
+    return [python and python.getstate(), numpy and _comparable(numpy.get_state(legacy=False))]
+
+
+def _comparable(state: Any) -> object:
+    """Each bit generator has a state of its own shape, made of dicts, arrays and numbers."""
+    if isinstance(state, dict):
+        return [_comparable(part) for part in state.values()]
+    return state.tobytes() if hasattr(state, "tobytes") else state
 
 
 def _answer(value: Any) -> str | None:
@@ -324,4 +333,4 @@ def _answer(value: Any) -> str | None:
         value = int(value)
     if isinstance(value, bool):
         return str(value).lower()
-    return None if value is None else str(value)
+    return None if value is None else whole_text(str(value))

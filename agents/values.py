@@ -12,8 +12,10 @@ from typing import Any
 
 import msgpack
 
+from popemu.agents.spelling import quote
+
 _COLLECTIONS: dict[str, Any] = {"tuple": tuple, "list": list, "set": set, "frozenset": frozenset}
-_SCALARS = (type(None), bool, float, str, bytes)
+_SCALARS = (type(None), bool, float, bytes)
 
 
 class Codec:
@@ -37,6 +39,8 @@ class Codec:
 
     def _tag(self, value: Any) -> object:
         kind = type(value)
+        if kind is str:
+            return whole_text(value)
         if kind in _SCALARS:
             return value
         if kind is int:
@@ -92,6 +96,18 @@ class Codec:
         return self.classes[name]
 
 
+def whole_text(text: str) -> str:
+    """Raises `TypeError` for a string that UTF-8, and so the wire and the trace, cannot hold."""
+    try:
+        text.encode()
+    except UnicodeEncodeError as error:
+        raise TypeError(
+            f"{text[:40]!a} holds the lone surrogate U+{ord(text[error.start]):04X}, which is not "
+            "a character; use whole characters, or bytes"
+        ) from None
+    return text
+
+
 def describe(packed: bytes) -> str:
     """An encoded value as Python would write it. Needs none of its classes."""
     try:
@@ -102,7 +118,7 @@ def describe(packed: bytes) -> str:
 
 def _write(node: Any) -> str:
     if not isinstance(node, list):
-        return repr(node)
+        return quote(node) if isinstance(node, str) else repr(node)
     tag, *rest = node
     if tag == "int":
         return str(int(rest[0], 16))

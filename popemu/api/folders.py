@@ -44,6 +44,8 @@ def replay(run: str | Path, *, engine: str | None = None, out: str | Path | None
 def resume(run: str | Path, *, engine: str | None = None) -> Result | Sweep:
     """Carry an unfinished run or sweep on in its own folder. A finished run is only audited.
 
+    A `result.json` that is missing or damaged is written again.
+
     Args:
         run: the folder of a run or of a sweep. Any Python in it is executed.
         engine: as for `run` or `sweep`; by default the one that it had.
@@ -53,7 +55,7 @@ def resume(run: str | Path, *, engine: str | None = None) -> Result | Sweep:
     """
     if (Path(run) / SWEEP).is_file():
         return resume_sweep(Path(run), engine, current_watcher())
-    return resume_run(SavedRun(run), engine, current_watcher())
+    return resume_run(run, engine, current_watcher())
 
 
 def export(run: str | Path, table: str) -> Iterator[Sequence[Any]]:

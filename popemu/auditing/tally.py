@@ -13,6 +13,7 @@ import msgpack
 
 from popemu.agents.events import State, text_of
 from popemu.agents.simulator import Name
+from popemu.agents.spelling import current_unicode
 
 MASK = 2**64 - 1
 BY_ENCOUNTER, BY_AGENT, SCRAMBLE = 0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0xD6E8FEB86659FD93
@@ -56,7 +57,12 @@ class Tally:
         return hashlib.sha256(msgpack.packb([self.mix, counters, states, names])).hexdigest()[:32]
 
 
-@lru_cache(maxsize=1 << 14)
 def state_hash(state: State) -> int:
     """64 bits that depend only on a state's text."""
+    return _hash(state, current_unicode())
+
+
+@lru_cache(maxsize=1 << 14)
+def _hash(state: State, unicode: str) -> int:
+    """`unicode` is there to key the cache, since the text depends on it."""
     return int.from_bytes(hashlib.sha256(text_of(state).encode()).digest()[:8], "big")

@@ -8,6 +8,7 @@ from typing import Any
 
 from popemu.agents.errors import InputError
 from popemu.agents.events import State, text_of
+from popemu.agents.spelling import quote
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.history import Sample
 from popemu.auditing.verdict import OK, conclude
@@ -126,4 +127,4 @@ def labels(states: Iterable[State]) -> dict[State, str]:
     """The text of each state. The string "1" gets quotes if the number 1 is a state too."""
     texts = {state: text_of(state) for state in states}
     taken = {text for state, text in texts.items() if not isinstance(state, str)}
-    return {q: repr(q) if q in taken else text for q, text in texts.items()}
+    return {q: quote(text) if q in taken else text for q, text in texts.items()}

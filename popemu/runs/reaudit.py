@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from popemu.agents.errors import InputError
+from popemu.agents.spelling import spelled_by
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.verdict import VIOLATED
 from popemu.auditing.violation import MISMATCH, Violation
@@ -13,19 +14,14 @@ from popemu.engines.execution import Execution
 from popemu.engines.table import DEFAULT, ENGINES, EngineKind, Options, find_engine, recorded_engine
 from popemu.network.inline import InlineEngine
 from popemu.results.result import Result, result_of
-from popemu.runs.folder.disk import write_json
-from popemu.runs.folder.reader import SavedRun
+from popemu.runs.folder.disk import busy, locked, write_json
+from popemu.runs.folder.reader import COMPARED, DamagedResult, SavedRun, run_folder
 from popemu.runs.folder.recorder import RESULT, SCENARIO, TRACE, Recorder
 from popemu.runs.runner import begin, conduct, plan_for
 from popemu.runs.watcher import Watcher
 from popemu.scenarios.formats.text import shorten
 
 _UNFINISHED = (None, "interrupted", "failed")
-# Not the words of messages and warnings, which a later release may improve.
-_COMPARED = (
-    *("digest", "verdict", "encounters", "omissions", "simulated", "changes", "states", "counts"),
-    *("names", "seed", "model", "agents", "useful", "apart", "leader_omissions", "consensus"),
-)
 
 
 def replay_run(
@@ -33,25 +29,46 @@ def replay_run(
 ) -> Result:
     """Run it again, and report any difference as a `mismatch`."""
     engine, trace = _engine(saved, chosen), saved.trace
-    plan = plan_for(saved.scenario, {}, watcher, engine)
-    # A failed run is not cut short, so that it can fail again.
-    cut = trace.encounters if trace.ended in (None, "interrupted") else None
-    result = begin(engine.execution(plan), engine, out, watcher, cut)
+    # Read first, so that a damaged file is reported before the work and not after it.
+    expected = None if trace.ended == "failed" else saved.result
+    with spelled_by(saved.unicode):
+        plan = plan_for(saved.scenario, {}, watcher, engine)
+        # A failed run is not cut short, so that it can fail again.
+        cut = trace.encounters if trace.ended in (None, "interrupted") else None
+        result = begin(engine.execution(plan), engine, out, watcher, cut)
     if trace.ended != "failed":
         _compare(result, {"digest": trace.digest or audit_run(saved, Watcher()).digest}, TRACE)
-        _compare(result, saved.result, RESULT)
+        _compare(result, expected, RESULT)
     return result
 
 
-def resume_run(saved: SavedRun, chosen: str | None, watcher: Watcher) -> Result:
-    """Carry it on in its own folder. A finished run is only audited."""
-    if saved.is_edited:
-        raise InputError(f"{saved.folder / SCENARIO} was edited after the run; run it afresh")
-    if saved.trace.ended not in _UNFINISHED:
-        result = audit_run(saved, watcher)
-        if saved.result is None:
-            write_json(saved.folder / RESULT, result.as_dict())
-        return result
+def resume_run(run: str | Path, chosen: str | None, watcher: Watcher) -> Result:
+    """Carry it on in its own folder. A finished run is only audited, and has its result mended."""
+    folder = run_folder(run)
+    # The lock comes first, or what another writer adds after the reading would be cut off.
+    with locked(folder):
+        saved = SavedRun(folder)
+        if saved.is_edited:
+            raise InputError(f"{folder / SCENARIO} was edited after the run; run it afresh")
+        if saved.trace.ended not in _UNFINISHED:
+            return _mend_result(saved, watcher)
+        with spelled_by(saved.unicode):
+            return _carry_on(saved, chosen, watcher)
+
+
+def _mend_result(saved: SavedRun, watcher: Watcher) -> Result:
+    try:
+        is_whole = saved.result is not None
+    except DamagedResult:
+        is_whole, saved.result = False, None
+        watcher.remark(f"{saved.folder / RESULT} is damaged, and is rebuilt from the trace")
+    result = audit_run(saved, watcher)
+    if not is_whole:
+        write_json(saved.folder / RESULT, result.as_dict())
+    return result
+
+
+def _carry_on(saved: SavedRun, chosen: str | None, watcher: Watcher) -> Result:
     engine = _engine(saved, chosen)
     plan = plan_for(saved.scenario, {}, watcher, engine)
     # The seed and the step function give every local state again, so none need be stored.
@@ -59,6 +76,9 @@ def resume_run(saved: SavedRun, chosen: str | None, watcher: Watcher) -> Result:
     execution = engine.execution(plan) if inline is None else Execution(plan, inline)
     recorder = Recorder(saved.folder, plan, engine)
     try:
+        # Where a folder cannot be locked, only the recorder's lock on the trace counts.
+        if saved.trace.path.stat().st_size != saved.trace.size:
+            raise busy(saved.folder)
         _go_through(saved, execution, len(saved.trace.checkpoints), watcher)
         if mismatch := execution.auditor.violations.get(MISMATCH):
             raise InputError(f"{saved.folder} cannot be resumed: {mismatch.message}")
@@ -84,6 +104,11 @@ def _go_through(saved: SavedRun, execution: Execution, stretches: int, watcher: 
 
 def audit_run(saved: SavedRun, watcher: Watcher) -> Result:
     """Check it from its files alone."""
+    with spelled_by(saved.unicode):
+        return _audit(saved, watcher)
+
+
+def _audit(saved: SavedRun, watcher: Watcher) -> Result:
     trace, execution = saved.trace, saved.as_recorded()
     _go_through(saved, execution, trace.kept, watcher)
     if not trace.is_full and MISMATCH not in execution.auditor.violations:
@@ -127,7 +152,7 @@ def _compare(result: Result, saved: dict[str, Any] | None, file: str) -> None:
         return
     found = result.as_dict()
     found["kinds"] = [violation.kind for violation in result.violations]
-    expected = {key: saved.get(key) for key in (_COMPARED if file == RESULT else saved)}
+    expected = {key: saved.get(key) for key in (COMPARED if file == RESULT else saved)}
     if file == RESULT:
         violations = saved.get("violations")
         listed = violations if isinstance(violations, list) else [{}]

@@ -4,10 +4,12 @@ import csv
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO, TypeAlias
 
 from popemu.agents.errors import InputError, suggest
+from popemu.agents.spelling import spelled_by
 from popemu.auditing.violation import MISMATCH
 from popemu.auditing.witness import Interaction
 from popemu.network.models import MARK_TEXT, Mark
@@ -25,7 +27,22 @@ def read_table(run: str | Path, table: str) -> Iterator[Row]:
     saved = SavedRun(run)
     if saved.is_edited:
         raise InputError(f"the scenario in {saved.folder} was edited after the run")
-    return _TABLES[table.lower()](saved)
+    return _spelled_rows(_TABLES[table.lower()](saved), saved.unicode)
+
+
+def _spelled_rows(rows: Iterator[Row], unicode: str) -> Iterator[Row]:
+    """The spelling holds while rows are made, but not while the caller has one."""
+    while True:
+        batch: list[Row] = []
+        try:
+            with spelled_by(unicode):
+                batch.extend(islice(rows, 256))
+        except InputError:
+            yield from batch
+            raise
+        if not batch:
+            return
+        yield from batch
 
 
 def write_csv(rows: Iterable[Row], file: TextIO) -> None:

@@ -1,5 +1,7 @@
 """Going through a saved run again, from its files alone. No code in the folder is executed."""
 
+import os
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -10,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from popemu.agents.errors import InputError, RuleError
+from popemu.agents.spelling import STANDARD, VERSIONS, spelled_by
 from popemu.auditing.tally import Tally
 from popemu.auditing.violation import MISMATCH
 from popemu.engines.execution import Execution
@@ -17,13 +20,25 @@ from popemu.engines.table import fastest
 from popemu.network.block import Block, Commit
 from popemu.network.engine import AgentFailure, Engine
 from popemu.network.models import NOTHING
-from popemu.results.result import VERSION
-from popemu.runs.folder.disk import read_json
+from popemu.results.result import VERSION, labels, result_of
+from popemu.results.summary import shell
+from popemu.runs.folder.disk import LaterFormat, read_json
 from popemu.runs.folder.inputs import scenario_hash
 from popemu.runs.folder.recorder import COUNTEREXAMPLE, RESULT, SCENARIO, SEARCH_RUN, SWEEP, TRACE
 from popemu.runs.folder.trace import MALFORMED, Trace
 from popemu.scenarios.files import load
 from popemu.scenarios.plan import Plan, make_plan
+
+# The keys of `result.json` that the run must give again. A later release may improve the words of
+# messages and warnings.
+COMPARED = (
+    *("digest", "verdict", "encounters", "omissions", "simulated", "changes", "states", "counts"),
+    *("names", "seed", "model", "agents", "useful", "apart", "leader_omissions", "consensus"),
+)
+
+
+class DamagedResult(InputError):
+    """`result.json` is there, but holds no result."""
 
 
 class Disagreement(Exception):
@@ -41,22 +56,26 @@ def folder_of(path: str | Path) -> Path:
     )
 
 
+def run_folder(path: str | Path) -> Path:
+    """The run folder that a path stands for. Raises `InputError` if there is none."""
+    folder = folder_of(path)
+    if (folder / SEARCH_RUN / TRACE).is_file():
+        folder = folder / SEARCH_RUN
+    if not folder.exists():
+        raise InputError(f"the run folder {folder} does not exist; `popemu run` prints its path")
+    if (folder / SWEEP).is_file():
+        raise InputError(f"{folder} is a sweep, not one run; its rows are in results.csv")
+    for name in (SCENARIO, TRACE):
+        if not (folder / name).is_file():
+            raise InputError(f"{folder} is not a run folder: it has no {name}")
+    return folder
+
+
 class SavedRun:
-    """A run folder, opened for reading. Raises `InputError` if it is not one."""
+    """A run folder, opened for reading. Go through it inside `spelled_by(saved.unicode)`."""
 
     def __init__(self, folder: str | Path) -> None:
-        self.folder = folder = folder_of(folder)
-        if (folder / SEARCH_RUN / TRACE).is_file():
-            self.folder = folder = folder / SEARCH_RUN
-        if not folder.exists():
-            raise InputError(
-                f"the run folder {folder} does not exist; `popemu run` prints its path"
-            )
-        if (folder / SWEEP).is_file():
-            raise InputError(f"{folder} is a sweep, not one run; its rows are in results.csv")
-        for name in (SCENARIO, TRACE):
-            if not (folder / name).is_file():
-                raise InputError(f"{folder} is not a run folder: it has no {name}")
+        self.folder = folder = run_folder(folder)
         self.trace = Trace(folder / TRACE)
         self.scenario = load(folder / SCENARIO)
         self.is_edited = scenario_hash(folder / SCENARIO) != self.trace.scenario_hash
@@ -70,7 +89,49 @@ class SavedRun:
     def result(self) -> dict[str, Any] | None:
         """The keys of `result.json`; None if the run never got to write it."""
         path = self.folder / RESULT
-        return read_json(path, VERSION) if path.exists() else None
+        if not path.exists():
+            return None
+        try:
+            keys = read_json(path, VERSION)
+            if missing := [key for key in ("violations", *COMPARED) if key not in keys]:
+                raise InputError(f"{path} is damaged: it has no {missing[0]}")
+        except InputError as error:
+            if isinstance(error, LaterFormat) or not (path.is_file() and os.access(path, os.R_OK)):
+                raise
+            mend = shell("resume", self.folder)
+            raise DamagedResult(f"{error}; to rebuild it from the trace, run: {mend}") from None
+        return keys
+
+    @cached_property
+    def unicode(self) -> str:
+        """The version of Unicode that spelled its states.
+
+        popemu 0.1.0 took its Python's and did not say which, so those that differ are tried.
+        """
+        if self.trace.unicode is not None:
+            return self.trace.unicode
+        states = self.trace.states()
+        versions: dict[tuple[str, ...], str] = {}
+        for version in VERSIONS:
+            with spelled_by(version):
+                versions.setdefault(tuple(labels(states).values()), version)
+        if len(versions) == 1:
+            return STANDARD
+        return next(filter(self._is_spelled_by, versions.values()), STANDARD)
+
+    def _is_spelled_by(self, version: str) -> bool:
+        # A plan of its own, since conditions name states by their text.
+        trial = SavedRun(self.folder)
+        with spelled_by(version):
+            try:
+                execution = trial.execution()
+                execution.keep = False
+                deque(trial.follow(execution, trial.trace.checkpoints), 0)
+            except InputError:
+                return False
+            auditor = execution.finish()
+            digest = result_of(auditor, "", "", 0.0, None).digest
+        return MISMATCH not in auditor.violations and trial.trace.digest in (None, digest)
 
     def blocks(self) -> Iterator[Block]:
         """The run's encounters, drawn again."""

@@ -14,6 +14,7 @@ from popemu.agents.errors import InputError
 from popemu.agents.events import Half, Role, State
 from popemu.agents.outcomes import Outcome, Table
 from popemu.agents.protocol import Protocol
+from popemu.agents.spelling import VERSIONS, current_unicode
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.tally import Tally
 from popemu.auditing.violation import NO_PROGRESS, Violation
@@ -42,6 +43,7 @@ class TraceWriter:
         if plan.scenario.protocol.python is not None:
             header["states"] = plan.system.population
             header["has_output"] = plan.protocol.has_output
+            header["unicode"] = current_unicode()
         if not plan.system.simulator.is_bundled:
             header["names"] = plan.initial_names
             header["meets_its_partner"] = plan.meets_its_partner
@@ -106,6 +108,19 @@ class Trace:
         """Whether every stretch has its commits."""
         return self.kept == len(self.checkpoints)
 
+    @property
+    def unicode(self) -> str | None:
+        """The version of Unicode that spelled its states, if the header names one that is known."""
+        version = self._header.get("unicode")
+        return version if version in VERSIONS else None
+
+    def states(self) -> set[State]:
+        """The states of a protocol in Python, which alone has any that are not strings."""
+        found = {state for state, _ in self._population}
+        for pair, outcomes in self._table.items():
+            found.update(pair, *(outcome[:2] for outcome in outcomes))
+        return found
+
     def recorded(self) -> Recorded:
         """What it offers in place of the user's code."""
         outputs = self._outputs if self._header.get("has_output") else None
@@ -133,7 +148,7 @@ class Trace:
         return (record for record, _ in read_records(self.path) if record["kind"] == "stretch")
 
     def _scan(self) -> None:
-        position = Position()
+        position, self.size = Position(), self.path.stat().st_size
         for index, (record, position) in enumerate(read_records(self.path)):
             if index == 0:
                 self._read_header(record)

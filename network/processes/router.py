@@ -2,26 +2,22 @@
 
 import logging
 from collections import Counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
 from popemu.agents.errors import EmulationError
 from popemu.network.processes import wire
+from popemu.network.processes.inbox import Inbox, Peer
 from popemu.network.processes.security import Credentials, keep_alive
+
+__all__ = ["Peer", "Router"]
 
 _DOMAIN = "popemu"
 # Plain integers: combining pyzmq's enums costs more than sending.
 _NOW, _MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _NO_HANDSHAKE = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
-
-
-class Peer(NamedTuple):
-    """A connection. A client can choose its routing id, so the id goes with its key."""
-
-    routing_id: bytes
-    key: str = ""
 
 
 class Router:
@@ -38,6 +34,7 @@ class Router:
         socket.maxmsgsize = 4 * wire.MAX_FRAME
         socket.rcvhwm = 64
         keep_alive(socket, address)
+        self._inbox = Inbox(socket, n, credentials is not None)
         self._authenticator: Any = None
         self._monitor: zmq.Socket[bytes] | None = None
         try:
@@ -51,37 +48,34 @@ class Router:
             raise EmulationError(f"cannot listen on {address}: {error.strerror}") from None
         self.address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
         socket.rcvtimeo = 20
+        if address.startswith("tcp://"):
+            self._inbox.keep_emptying(int(self.address.rpartition(":")[2]))
 
     def receive(self) -> tuple[Peer, tuple[Any, ...] | None] | None:
         """The next message, or None in place of a refused one. None if all is quiet."""
-        socket = self._socket
-        try:
-            routing_id = socket.recv()
-        except zmq.Again:
+        letter = self._inbox.take()
+        if letter is None:
             return None
-        frame = socket.recv(copy=False)
-        key = "" if self._authenticator is None else str(frame.get("User-Id"))
-        peer = Peer(routing_id, key)
-        if frame.more:
-            while socket.recv(copy=False).more:
-                pass
+        peer, frame, has_more = letter
+        if has_more:
             self.refuse(peer, "malformed", "a message must be one frame")
         elif len(frame) > wire.MAX_FRAME:
             self.refuse(peer, "oversize", f"a frame may have {wire.MAX_FRAME:,} bytes")
         else:
             try:
-                return peer, wire.decode(frame.bytes)
+                return peer, wire.decode(frame)
             except ValueError as error:
                 self.refuse(peer, "malformed", f"the frame is malformed: {error}")
         return peer, None
 
     def send(self, peer: Peer, *message: object) -> bool:
         """False if the peer has gone. A peer that does not read loses the message."""
-        try:
-            self._socket.send(peer.routing_id, _MORE)
-        except zmq.ZMQError as error:
-            return error.errno != zmq.EHOSTUNREACH
-        self._socket.send(wire.encode(*message), _NOW)
+        with self._inbox.lock:
+            try:
+                self._socket.send(peer.routing_id, _MORE)
+            except zmq.ZMQError as error:
+                return error.errno != zmq.EHOSTUNREACH
+            self._socket.send(wire.encode(*message), _NOW)
         return True
 
     def refuse(self, peer: Peer, reason: str, text: str) -> None:
@@ -96,6 +90,9 @@ class Router:
 
     def has_lost_a_peer(self) -> bool:
         """Whether some TCP connection has closed since the last call. libzmq does not say whose."""
+        while self._inbox.floods:
+            text = "a client sent more than may wait to be read, and its connection was closed"
+            self.note_refusal("flood", text, peer=self._inbox.floods.popleft().routing_id.hex())
         lost = False
         while self._monitor is not None and self._monitor.poll(0):
             if parse_monitor_message(self._monitor.recv_multipart())["event"] & _NO_HANDSHAKE:
@@ -109,6 +106,7 @@ class Router:
 
     def close(self, linger_ms: int = 0) -> None:
         """Close the socket, allowing the last messages so long to leave."""
+        self._inbox.close()
         if self._monitor is not None:
             self._socket.disable_monitor()
             self._monitor.close(0)

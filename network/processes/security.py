@@ -75,6 +75,9 @@ def keep_alive(socket: zmq.Socket[bytes], address: str) -> None:
     """Over TCP, notice a peer that vanished without closing its connection."""
     if address.startswith("tcp://"):
         socket.heartbeat_ivl, socket.heartbeat_timeout = 1000, 5000
+        # With heartbeats, a full queue can abort libzmq. The scheduler's `Inbox` has the limit
+        # instead, and an agent is sent no delivery until it has answered the last.
+        socket.rcvhwm = 0
         socket.connect_timeout = 2000
         socket.ipv6 = "[" in address
 

@@ -1,14 +1,15 @@
 """How kernels are compiled and cached."""
 
-import zlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
 from numba.extending import intrinsic, register_jitable
+
+from popemu.engines.compiled.fingerprint import fingerprint
+from popemu.engines.compiled.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # No kernel allocates, and counting references to its arrays would cost more than its work.
@@ -17,12 +18,18 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 
 def jit_inline(function: Function) -> Function:
     """A function that is compiled into each kernel that calls it."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    return _part(function, forceinline=True)
 
 
 def jit_cold(function: Function) -> Function:
     """A part that is seldom reached, and so is kept out of the hot loop's registers."""
-    return register_jitable(**_OPTIONS)(function)
+    return _part(function)
+
+
+def _part(function: Function, **options: bool) -> Function:
+    # On the function, where the fingerprint finds them.
+    vars(function)["options"] = options
+    return register_jitable(**options, **_OPTIONS)(function)
 
 
 def compile_kernel(function: Function, *variant: str) -> Function:
@@ -30,14 +37,13 @@ def compile_kernel(function: Function, *variant: str) -> Function:
 
     `variant` tells apart the closures that are made from one function.
     """
-    # Numba names a cache after its function, and watches only that function's own file. So the
-    # name must also stand for the files of all that is compiled into it.
+    # Numba names a cache after its function, so the name must stand for all that is compiled in.
     words = (word.rpartition(".")[2] for word in variant)
-    function.__qualname__ = "_".join([function.__name__, *words, _fingerprint()])
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+    function.__qualname__ = "_".join([function.__name__, *words, fingerprint(function, _OPTIONS)])
+    kernel: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):
+        kernel._cache = KernelCache(function)
+    return cast(Function, kernel)
 
 
 def _type_unlikely(context: Any, condition: Any) -> Any:
@@ -53,9 +59,3 @@ def _type_unlikely(context: Any, condition: Any) -> Any:
 
 # The condition itself. Without the hint, LLVM works out a rare branch's body every time.
 unlikely: Any = intrinsic(_type_unlikely)
-
-
-@cache
-def _fingerprint() -> str:
-    paths = sorted(Path(__file__).parent.rglob("*.py"))
-    return f"{zlib.crc32(b''.join(path.read_bytes() for path in paths)):08x}"

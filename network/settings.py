@@ -21,9 +21,10 @@ def _fold(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+MAX_COUNT = 2**63 - 1
 _Number = BeforeValidator(_plain_number)
-Count = Annotated[int, Field(strict=True, ge=0, lt=2**63), _Number]
-Positive = Annotated[int, Field(strict=True, ge=1, lt=2**63), _Number]
+Count = Annotated[int, Field(strict=True, ge=0, lt=MAX_COUNT + 1), _Number]
+Positive = Annotated[int, Field(strict=True, ge=1, lt=MAX_COUNT + 1), _Number]
 Probability = Annotated[float, Field(strict=True, ge=0, le=1), _Number]
 Amount = Annotated[float, Field(strict=True, gt=0, allow_inf_nan=False), _Number]
 Flag = Annotated[bool, Field(strict=True)]

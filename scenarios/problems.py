@@ -1,14 +1,18 @@
 """A validation error as one sentence with the key, the value and a hint."""
 
+import math
 import re
+import sys
 import typing
+from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 from pydantic import ValidationError
 
 from popemu.agents.errors import suggest
 from popemu.network.schedulers import schedulers
-from popemu.network.settings import COUNT, UNKNOWN_KEY, KeyProblem, Settings
+from popemu.network.settings import COUNT, MAX_COUNT, PROBABILITY, UNKNOWN_KEY, KeyProblem, Settings
 from popemu.scenarios.formats.text import shorten
 
 
@@ -20,6 +24,8 @@ def explain_problem(error: ValidationError, root: type[Settings], given: dict[st
         population = given["population"]
         entries = list(population.items()) if hasattr(population, "items") else population
         state = entries[location[1]][0]
+        if excess := _excess(problem, COUNT):
+            return f"population.{state} {excess.partition(';')[0]} for a number of agents"
         hint = (
             "; put quotes round a name that has a dot" if isinstance(problem["input"], dict) else ""
         )
@@ -35,6 +41,8 @@ def explain_problem(error: ValidationError, root: type[Settings], given: dict[st
         return f"{key}: {cause}"
     if problem["type"] == "missing" and depth == len(location):
         return f"{key} is missing; add it, as {description}"
+    if excess := _excess(problem, description):
+        return f"{key} {excess}"
     value = given.get("population") if key == "population" else problem["input"]
     if not description:
         return f"{key} = {shorten(value)}: {problem['msg']}"
@@ -44,6 +52,35 @@ def explain_problem(error: ValidationError, root: type[Settings], given: dict[st
         hint = suggest(value, choices)
         return f"{text}; {hint}" if hint.endswith("?") else text
     return text
+
+
+def _excess(problem: Mapping[str, Any], description: str) -> str | None:
+    """What to say after the key, if the fault is that its number is too large."""
+    value, kind, bounds = problem["input"], problem["type"], problem.get("ctx", {})
+    if isinstance(value, str) and re.fullmatch(r"[1-9][0-9]{400,}", value):
+        value = Decimal(value)  # TOML gives up on the longest numbers, and `--set` then has text.
+    if type(value) not in (int, float, Decimal) or not value > 0:
+        return None
+    if kind in ("less_than", "less_than_equal"):
+        most = f"{bounds['le'] if 'le' in bounds else bounds['lt'] - 1:,}"
+    elif kind in ("int_type", "float_type", "finite_number") and value > sys.float_info.max:
+        most = f"{MAX_COUNT:,}" if kind == "int_type" else "about 1e308"
+    else:
+        return None
+    if description == PROBABILITY:
+        return f"= {show_number(value)}: must be {description}, and this is too large"
+    # pydantic names the first bound that fails, which need not be the key's own.
+    own = re.search(r"(?:from \d+|up) to (2\^63 - 1|[\d,]*\d)", description)
+    return f"= {show_number(value)} is too large; the most is {own[1] if own else most}"
+
+
+def show_number(value: float | Decimal) -> str:
+    """A number, with an exponent if it is long. Python refuses to write out the very longest."""
+    if value < 10**16 or value == math.inf:
+        return str(value).removesuffix(".0")
+    if value < 10**40 and float(value) != value:
+        return str(value)
+    return re.sub(r"\.?0*e\+", "e", f"{Decimal(value):.15e}")
 
 
 def _misplaced(key: str, root: type[Settings]) -> str:

@@ -35,7 +35,7 @@ from popemu.network.settings import (
 )
 from popemu.scenarios.formats.text import shorten
 from popemu.scenarios.overrides import PROTOCOL_SOURCES, apply_overrides
-from popemu.scenarios.problems import explain_problem
+from popemu.scenarios.problems import explain_problem, show_number
 
 VERSION = 1
 MAX_AGENTS = 10_000_000
@@ -170,7 +170,9 @@ class Scenario(Settings):
     def __init__(self, /, **keys: Any) -> None:
         version = keys.get("version", VERSION)
         if type(version) is int and version > VERSION:
-            raise InputError(f"version = {version} is from a later popemu; upgrade to read it")
+            raise InputError(
+                f"version = {show_number(version)} is from a later popemu; upgrade to read it"
+            )
         try:
             super().__init__(**keys)
         except ValidationError as error:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -17,7 +18,8 @@ from popemu.network.schedulers.uniform import UniformPairs
 from popemu.network.settings import AnyCase
 from popemu.network.system import Encounter
 
-_WORD = re.compile(r"([0-9]{1,9})>([0-9]{1,9})(![sr]?)?(?:@(0(?:\.[0-9]+)?))?")
+_WORD = re.compile(r"([0-9]+)>([0-9]+)(![sr]?)?(?:@([0-9]+(?:\.[0-9]+)?))?")
+_MAX_DIGITS = 9
 
 
 class Script(Scheduler):
@@ -94,6 +96,13 @@ def parse_script(text: str) -> list[Encounter]:
                 "and after it !, !s or !r for an omission"
             )
         starter, reactor, mark, coin = match.groups()
+        starter, reactor = starter.lstrip("0") or "0", reactor.lstrip("0") or "0"
+        if max(len(starter), len(reactor)) > _MAX_DIGITS:
+            raise InputError(f"{_where(number, word)} has a number that is too large for an agent")
+        if coin is not None and Decimal(coin) >= 1:
+            raise InputError(
+                f"{_where(number, word)} has a coin that is too large; keep it below 1"
+            )
         fixed = None if coin is None else min(round(float(coin) * COINS), COINS - 1)
         encounters.append(Encounter(int(starter), int(reactor), MARK_TEXT.index(mark or ""), fixed))
     return encounters
@@ -112,4 +121,5 @@ def _write_coin(coin: int | None) -> str:
 
 
 def _where(number: int, word: str) -> str:
+    word = word if len(word) <= 60 else f"{word[:57]}..."
     return f"scheduler.script: encounter {number}, {word!r},"

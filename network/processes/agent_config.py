@@ -86,23 +86,27 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(value)
 
 
-def pack_simulator(simulator: Simulator[Any]) -> tuple[bytes, dict[str, list[str]]]:
-    """Any simulator as a pickle for local agents, with the source lines of its code."""
+def pack_code(value: object) -> tuple[bytes, dict[str, list[str]]]:
+    """A pickle for another process on this machine, with the source lines of the code in it."""
     packed = io.BytesIO()
     packer = _Packer(packed)
+    packer.dump(value)
+    return packed.getvalue(), packer.sources
+
+
+def unpack_code(packed: bytes, sources: dict[str, list[str]]) -> Any:
+    """The value that `pack_code` packed."""
+    for file, lines in sources.items():
+        linecache.cache[file] = sum(map(len, lines)), None, lines, file
+    return cloudpickle.loads(packed)
+
+
+def pack_simulator(simulator: Simulator[Any]) -> tuple[bytes, dict[str, list[str]]]:
+    """Any simulator, packed for local agents."""
     try:
-        packer.dump(simulator)
+        return pack_code(simulator)
     except Exception as error:
         raise InputError(
             f"the protocol or simulator cannot be handed to agent processes: {error}; "
             "use --engine inline"
         ) from None
-    return packed.getvalue(), packer.sources
-
-
-def unpack_simulator(packed: bytes, sources: dict[str, list[str]]) -> Simulator[Any]:
-    """The simulator that `pack_simulator` packed."""
-    for file, lines in sources.items():
-        linecache.cache[file] = sum(map(len, lines)), None, lines, file
-    simulator: Simulator[Any] = cloudpickle.loads(packed)
-    return simulator

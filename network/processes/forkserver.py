@@ -17,7 +17,7 @@ from typing import Any, cast
 import msgpack
 
 from popemu.network.processes.agent import AgentOptions
-from popemu.network.processes.agent_config import unpack_simulator
+from popemu.network.processes.agent_config import unpack_code
 from popemu.network.processes.supervisor import Supervisor
 
 LOAD, SPAWN, KILL = "load", "spawn", "kill"
@@ -49,7 +49,7 @@ def main(address: str, scratch: str) -> None:
                 pending.feed(received)
             for order, *parts in pending:
                 if order == LOAD:
-                    simulator = unpack_simulator(*parts)
+                    simulator = unpack_code(*parts)
                     supervisor = Supervisor(AgentOptions(address, simulator), (orders, reports))
                 elif supervisor is not None and order == SPAWN:
                     report(SPAWNED, parts[0], supervisor.spawn(*parts))

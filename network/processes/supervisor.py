@@ -10,7 +10,7 @@ import sys
 import time
 import traceback
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from popemu.network.processes.agent import DONE, GAVE_UP, AgentOptions, serve
@@ -81,13 +81,18 @@ def describe_exit(status: int) -> str:
 _MAX_CRASHES = 20
 
 
-def supervise_agents(options: AgentOptions, count: int) -> bool:
+def supervise_agents(
+    options: AgentOptions,
+    count: int,
+    is_abandoned: Callable[[], bool] = lambda: False,
+    private: tuple[int, ...] = (),
+) -> bool:
     """Run `count` agent processes, restarting any that die. Returns whether all saw the run out."""
-    supervisor, statuses, crashes = Supervisor(options), list[int](), Counter[int]()
+    supervisor, statuses, crashes = Supervisor(options, private), list[int](), Counter[int]()
     try:
         for key in range(count):
             supervisor.spawn(key, os.urandom(16))
-        while supervisor.children:
+        while supervisor.children and not is_abandoned():
             time.sleep(0.02)
             for key, status in list(supervisor.reap()):
                 # Signals come from outside, any number of times; a crash will only repeat.

@@ -5,6 +5,7 @@ import json
 import os
 import signal
 import sys
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _STATUS = {"ok": 0, "violated": 1, "inconclusive": 3}
 _COLOUR = {"ok": "green", "violated": "red", "inconclusive": "yellow"}
 BAD_INPUT, FAILED, INTERRUPTED = 2, 4, 130
+_REDRAW_SECONDS = 0.1
 
 
 def conclude(work: Callable[[], Any], as_json: bool, shows_log: bool = False) -> NoReturn:
@@ -83,15 +85,19 @@ def watching() -> Iterator["Watcher"]:
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     columns = BarColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
+    # Rich would redraw from a thread, beside which a sweep could not fork its workers.
+    console, due = Console(stderr=True), 0.0
+    with Progress(*columns, console=console, transient=True, auto_refresh=False) as progress:
         task = progress.add_task("", total=None)
-        yield Watcher(
-            _announce,
-            lambda done, total, note: progress.update(
-                task, completed=done, total=total, description=note
-            ),
-            say,
-        )
+
+        def show(done: float, total: float | None, note: str) -> None:
+            nonlocal due
+            progress.update(task, completed=done, total=total, description=note)
+            if time.monotonic() >= due:
+                progress.refresh()
+                due = time.monotonic() + _REDRAW_SECONDS
+
+        yield Watcher(_announce, show, say)
 
 
 def reconfigure(stream: TextIO, **settings: Any) -> None:

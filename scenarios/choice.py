@@ -79,12 +79,15 @@ def find_simulator(
 
 
 def check_fit(kind: type[Simulator[Any]], model: Model, section: SimulatorSection, n: int) -> bool:
-    """Raise if this simulator may not run here. Return whether it runs outside its theorem."""
+    """Raise if this simulator may not run here. Return whether it runs outside its theorem.
+
+    Only a model or a size that its theorem leaves out is a `Refusal`. The rest are mistakes.
+    """
     given = f"simulator.name = {kind.label or kind.__name__!r}"
     if kind.needs_leader and section.leader_index is None:
-        raise Refusal(f"{given} needs a leader; set simulator.leader to an agent's index")
+        raise InputError(f"{given} needs a leader; set simulator.leader to an agent's index")
     if kind.needs_bound and section.omission_bound is None:
-        raise Refusal(f"{given} needs {SET_BOUND}; set it, for example to 1")
+        raise InputError(f"{given} needs {SET_BOUND}; set it, for example to 1")
     if n < kind.min_agents:
         problem = (
             f"{given} needs at least {kind.min_agents} agents (Theorem {kind.theorem}) and the "
@@ -102,5 +105,7 @@ def check_fit(kind: type[Simulator[Any]], model: Model, section: SimulatorSectio
             f"{', '.join(kind.sound_in)}; use 'auto'"
         )
     if not section.unsafe:
-        raise Refusal(f"{problem}, or set simulator.unsafe = true to run it anyway")
+        is_exhibit = kind.sound_in is not None and not kind.sound_in
+        error = InputError if is_exhibit else Refusal
+        raise error(f"{problem}, or set simulator.unsafe = true to run it anyway")
     return True

@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
 from popemu.results.result import Result
-from popemu.sweeps.outcome import Sweep, value_text, values_text
+from popemu.sweeps.grid import value_text, values_text
+from popemu.sweeps.outcome import Sweep
 from popemu.sweeps.statistics import Estimate
 
 # Okabe and Ito's palette, which survives colour blindness. Dashes tell the lines apart too.

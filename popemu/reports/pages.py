@@ -25,8 +25,9 @@ from popemu.runs.folder.reader import SavedRun, folder_of
 from popemu.runs.folder.recorder import REPORT, RESULT, SEARCH_RUN, SWEEP, TRACE
 from popemu.runs.reaudit import audit_run
 from popemu.runs.watcher import Watcher
+from popemu.sweeps.grid import case_file
 from popemu.sweeps.outcome import Sweep
-from popemu.sweeps.store import case_file, read_sweep
+from popemu.sweeps.store import read_sweep
 from popemu.version import __version__
 
 _MAX_TABLE = 2_000

@@ -1,21 +1,21 @@
 """A sweep on this machine's cores.
 
-Workers are forked, so a script needs no `__main__` guard. They are not in a pool, because a pool
-is broken for good by one worker that dies, and here that is only a row that says so.
+Workers are not in a pool, because a pool is broken for good by one worker that dies, and here that
+is only a row that says so.
 """
 
-import multiprocessing
 import os
-import signal
 import threading
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from multiprocessing.connection import Connection, wait
-from typing import Any
 
+from popemu.network.processes.children import CannotHandOver, Child, Work, flush_output
 from popemu.network.processes.supervisor import describe_exit
 from popemu.sweeps.grid import Grid
 from popemu.sweeps.rows import FAILED, Row, blank_row, run_row
+
+_TICK = 0.5
 
 
 def available_cores() -> int:
@@ -25,57 +25,61 @@ def available_cores() -> int:
 
 
 def on_cores(
-    grid: Grid, runs: Sequence[int], engine: str, workers: int
+    grid: Grid, runs: Sequence[int], engine: str, workers: int, tick: Callable[[], None]
 ) -> Generator[tuple[int, Row], None, None]:
-    """Yield each of these runs with its row, as they finish."""
-    context, waiting = multiprocessing.get_context("fork"), list(reversed(runs))
-    processes: dict[Any, Any] = {}
-    busy: dict[Any, int] = {}
+    """Yield each of these runs with its row, as they finish. `tick` is called while none does."""
+    work = Work(_work, grid, engine, os.getpid(), as_they_are=True)
+    waiting = list(reversed(runs))
+    children: list[Child] = []
+    busy: dict[Child, int] = {}
     retried: set[int] = set()
     try:
         while waiting or busy:
             while waiting and len(busy) < workers:
-                pipe = next((pipe for pipe in processes if pipe not in busy), None)
-                if pipe is None:
-                    pipe, theirs = context.Pipe()
-                    arguments = grid, engine, theirs, os.getpid()
-                    processes[pipe] = context.Process(target=_work, args=arguments)
-                    processes[pipe].start()
-                    theirs.close()
-                busy[pipe] = waiting.pop()
-                pipe.send(busy[pipe])
-            for ready in wait(list(busy)):
-                assert isinstance(ready, Connection)
-                run = busy.pop(ready)
+                if len(busy) == len(children):
+                    children.append(work.start())
+                child = next(child for child in children if child not in busy)
+                busy[child] = waiting.pop()
+                child.send(busy[child])
+            if not (ready := wait([child.pipe for child in busy], _TICK)):
+                tick()
+            for child in [child for child in busy if child.pipe in ready]:
                 try:
-                    yield run, ready.recv()
-                except (EOFError, ConnectionError):
-                    process = processes.pop(ready)
-                    process.join()
+                    row = child.receive()
+                except EOFError:
+                    children.remove(child)
+                    cause = f"its worker {describe_exit(child.end())}"
                     # Once may be bad luck; twice is the run's own doing.
-                    if run in retried:
-                        cause = f"its worker {describe_exit(process.exitcode)}"
-                        yield run, blank_row(grid.seed_of(run), FAILED, cause)
-                    else:
-                        retried.add(run)
-                        waiting.append(run)
+                    if busy[child] not in retried:
+                        retried.add(busy[child])
+                        waiting.append(busy.pop(child))
+                        continue
+                    row = blank_row(grid.seed_of(busy[child]), FAILED, cause)
+                yield busy.pop(child), row
+    except CannotHandOver:
+        waiting += busy.values()
     finally:
-        for process in processes.values():
-            process.kill()
-            process.join()
+        for child in children:
+            child.end()
+    # What can be neither forked nor pickled can still run here.
+    for run in sorted(waiting):
+        yield run, _row(grid, run, engine)
 
 
-def _work(grid: Grid, engine: str, pipe: Connection, parent: int) -> None:
+def _row(grid: Grid, run: int, engine: str) -> Row:
+    scenario = grid.case_of(run).scenario
+    assert scenario is not None
+    return run_row(scenario, grid.seed_of(run), engine)
+
+
+def _work(pipe: Connection, grid: Grid, engine: str, parent: int) -> None:
     def follow_parent() -> None:
         while os.getppid() == parent:
-            time.sleep(0.5)
+            time.sleep(_TICK)
         os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=follow_parent, daemon=True).start()
     while True:
-        run = pipe.recv()
-        scenario = grid.cases[run // grid.seeds].scenario
-        assert scenario is not None
-        pipe.send(run_row(scenario, grid.seed_of(run), engine))
+        row = _row(grid, pipe.recv(), engine)
+        flush_output()
+        pipe.send(row)

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -13,7 +13,7 @@ from popemu.agents.errors import InputError
 from popemu.runs.folder.inputs import plain_keys
 from popemu.scenarios.choice import Refusal
 from popemu.scenarios.files import ScenarioLike, load
-from popemu.scenarios.plan import make_plan
+from popemu.scenarios.plan import Plan, make_plan
 from popemu.scenarios.schema import Scenario
 
 MAX_RUNS = 1_000_000
@@ -30,6 +30,10 @@ class Case:
     # The scenario as a file would have it, and the files that it reads.
     keys: dict[str, Any] | None = None
     files: Sequence[Sequence[Path]] = ()
+    # From reading the scenario's own file, which the case's copy would not give again.
+    warnings: Sequence[str] = ()
+    # Format 1 also gave a `refusal` to a case that was merely wrong.
+    is_mistake: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,10 @@ class Grid:
     def __len__(self) -> int:
         return len(self.cases) * self.seeds
 
+    def case_of(self, run: int) -> Case:
+        """The case that a run belongs to."""
+        return self.cases[run // self.seeds]
+
     def seed_of(self, run: int) -> int:
         """From the values, so that adding one leaves the others' seeds as they were."""
         case, repeat = divmod(run, self.seeds)
@@ -55,9 +63,13 @@ class Grid:
 
 
 def make_grid(
-    scenario: ScenarioLike, vary: Mapping[str, Sequence[Any]], seeds: int, seed: int | None
+    scenario: ScenarioLike,
+    vary: Mapping[str, Sequence[Any]],
+    seeds: int,
+    seed: int | None,
+    check: Callable[[Plan], None],
 ) -> Grid:
-    """Plan each combination once, so that mistakes show before anything runs."""
+    """Plan and `check` each combination once, so that mistakes show before anything runs."""
     base = load(scenario, None if seed is None else {"seed": seed})
     if type(seeds) is not int or seeds < 1:
         raise InputError(f"seeds = {seeds!r}: must be a whole number, 1 or more")
@@ -66,20 +78,44 @@ def make_grid(
     options = {key: _options(key, values) for key, values in vary.items()}
     if (runs := seeds * math.prod(map(len, options.values()))) > MAX_RUNS:
         raise InputError(f"the sweep has {runs:,} runs; the limit is {MAX_RUNS:,}")
-    cases, mistakes = [], []
+    cases = []
     for combination in product(*options.values()):
         given = dict(zip(options, combination, strict=True))
-        varied, values = load(base, {"seed": 0, **given}), _as_json(given)
+        values = _as_json(given)
         try:
-            plan = make_plan(varied)
+            plan = make_plan(load(base, {"seed": 0, **given}))
+            check(plan)
+        except Refusal as refusal:
+            cases.append(Case(values, refusal=str(refusal)))
         except InputError as error:
-            mistakes += [] if isinstance(error, Refusal) else [error]
-            cases.append(Case(values, refusal=str(error)))
+            raise mistake_in(values, error) from None
         else:
-            cases.append(Case(values, plan.scenario, None, plain_keys(plan), plan.files))
-    if mistakes and all(case.refusal for case in cases):
-        raise mistakes[0]
+            scenario = plan.scenario
+            warnings = scenario._warnings
+            cases.append(Case(values, scenario, None, plain_keys(plan), plan.files, warnings))
     return Grid(cases, seeds, base.seed or 0)
+
+
+def mistake_in(values: dict[str, Any], error: InputError) -> InputError:
+    """The same error, naming the case that has these values."""
+    return InputError(f"in the case {values_text(values)}: {error}") if values else error
+
+
+def case_file(index: int) -> str:
+    """The name of a case's scenario file."""
+    return f"case-{index}.toml"
+
+
+def value_text(value: Any) -> str:
+    """A varied value as `--vary` takes it."""
+    if value is None:
+        return "none"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def values_text(values: dict[str, Any]) -> str:
+    """A combination of values, for a label."""
+    return ", ".join(f"{key} = {value_text(value)}" for key, value in values.items())
 
 
 def _options(key: str, values: Any) -> list[Any]:

@@ -1,18 +1,20 @@
 """What a sweep comes to."""
 
-import json
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
 from popemu.results.summary import aligned, plural, printable, shell
-from popemu.sweeps.grid import Grid
+from popemu.sweeps.grid import Grid, value_text, values_text
 from popemu.sweeps.rows import COLUMNS, FAILED, REFUSED, Row
 from popemu.sweeps.statistics import Estimate, estimate
 
+# Of `result.json`.
 VERSION = 1
+_MAX_WARNINGS, _MAX_PRINTED = 100, 10
 _TALLIED = {OK: "finished", INCONCLUSIVE: "hit a limit", VIOLATED: VIOLATED, FAILED: FAILED}
 VERDICTS = (*_TALLIED, REFUSED)
 
@@ -44,13 +46,18 @@ class Sweep:
     """What `sweep` returns. It is true only if the verdict is "ok".
 
     `rows` has each run, `summary` each combination of values, and `out` is the folder, if there is
-    one. Printed, it is the summary's table. In a notebook it also shows the plots.
+    one. `warnings` are those of its runs. Printed, it is the summary's table.
+    In a notebook it also shows the plots.
     """
 
     grid: Grid = field(init=False)
     # By run. An interrupted sweep lacks some.
     done: dict[int, Row]
     out: Path | None = None
+    # The signal that cut it short.
+    _stopped_by: str | None = field(default=None, init=False)
+    # A sweep of format 1 keeps its columns, unless there is something to put in a new one.
+    _is_format_1: bool = field(default=False, init=False)
 
     @property
     def varied(self) -> list[str]:
@@ -60,7 +67,9 @@ class Sweep:
     @property
     def columns(self) -> list[str]:
         """The keys of each row, in the order of `results.csv`."""
-        return list(dict.fromkeys([*self.varied, *COLUMNS, "case"]))
+        is_bare = self._is_format_1 and not any(row["warnings"] for row in self.done.values())
+        last = ["case"] if is_bare else ["case", "warnings"]
+        return list(dict.fromkeys([*self.varied, *COLUMNS, *last]))
 
     @property
     def rows(self) -> list[Row]:
@@ -70,7 +79,30 @@ class Sweep:
     def row(self, run: int) -> Row:
         """The row of one run, by its number from 0."""
         case = run // self.grid.seeds
-        return {**self.grid.cases[case].values, **self.done[run], "case": case}
+        row = {**self.grid.cases[case].values, **self.done[run], "case": case}
+        row["warnings"] = "; ".join(row.pop("warnings"))
+        return row
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each warning that a run gave, once. One that only some gave says which."""
+        return self._warnings_of(sorted(self.done))
+
+    def _warnings_of(self, runs: Iterable[int]) -> list[str]:
+        rows = {r: self.done[r] for r in runs if r in self.done}
+        total = sum(row["verdict"] != REFUSED for row in rows.values())
+        given: dict[str, list[int]] = {}
+        for run, row in rows.items():
+            for warning in row["warnings"]:
+                given.setdefault(warning, []).append(run)
+        texts = []
+        for warning, (first, *others) in list(given.items())[:_MAX_WARNINGS]:
+            where = values_text({**self.grid.case_of(first).values, "seed": rows[first]["seed"]})
+            which = f" (in {1 + len(others):,} of {total:,} runs, first with {where})"
+            texts.append(warning + (which if 1 + len(others) < total else ""))
+        if len(given) > _MAX_WARNINGS:
+            texts.append(f"{len(given) - _MAX_WARNINGS:,} more warnings are in the rows")
+        return texts
 
     @property
     def verdict(self) -> str:
@@ -132,6 +164,7 @@ class Sweep:
 
     def as_dict(self) -> dict[str, Any]:
         """The object in `result.json`."""
+        seeds = self.grid.seeds
         return {
             "version": VERSION,
             "command": "sweep",
@@ -139,8 +172,15 @@ class Sweep:
             "runs": len(self.grid),
             "done": len(self.done),
             "seed": self.grid.seed,
-            "summary": [group.as_dict() for group in self.summary],
+            "summary": [
+                {
+                    **group.as_dict(),
+                    "warnings": self._warnings_of(range(k * seeds, (k + 1) * seeds)),
+                }
+                for k, group in enumerate(self.summary)
+            ],
             "out": self.out and str(self.out),
+            "warnings": self.warnings,
         }
 
     def __bool__(self) -> bool:
@@ -152,8 +192,15 @@ class Sweep:
         table = "\n".join("  " + "  ".join(map(str.rjust, line, widths)) for line in lines)
         rows = [("Means", "over the finished runs only, with 95% confidence intervals")]
         rows += [
-            ("Note", f"{where}: {note}" if where else note) for where, note in self.notes()[:10]
+            ("Note", f"{where}: {note}" if where else note)
+            for where, note in self.notes()[:_MAX_PRINTED]
         ]
+        warnings = self.warnings
+        rows += [("Warning", warning) for warning in warnings[:_MAX_PRINTED]]
+        if len(warnings) > _MAX_PRINTED:
+            rows.append(("Warning", "there are more in the rows"))
+        if self._stopped_by is not None:
+            rows.append(("Interrupted", f"by {self._stopped_by}"))
         if self.out is not None:
             rows.append(("Results", str(self.out / "results.csv")))
             if len(self.done) < len(self.grid):
@@ -171,15 +218,3 @@ def sweep_of(grid: Grid, done: dict[int, Row], out: Path | None) -> Sweep:
     sweep = Sweep(done, out)
     sweep.grid = grid
     return sweep
-
-
-def value_text(value: Any) -> str:
-    """A varied value as `--vary` takes it."""
-    if value is None:
-        return "none"
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-
-
-def values_text(values: dict[str, Any]) -> str:
-    """A combination of values, for a label."""
-    return ", ".join(f"{key} = {value_text(value)}" for key, value in values.items())

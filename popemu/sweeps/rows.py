@@ -1,22 +1,34 @@
 """One run of a sweep, as a row."""
 
 from collections import deque
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 from popemu.agents.errors import EmulationError, InputError
 from popemu.engines.table import INLINE, fastest, find_engine
 from popemu.runs.runner import begin
-from popemu.scenarios.plan import make_plan
+from popemu.scenarios.plan import Plan, make_plan
 from popemu.scenarios.schema import Scenario
 
 Row: TypeAlias = dict[str, Any]
 REFUSED, FAILED = "refused", "failed"
 MEASURES = ("encounters", "omissions", "simulated", "digest", "changes", "named_at", "consensus")
+# A row also has "warnings", which rows of format 1 lack.
 COLUMNS = ("seed", "verdict", *MEASURES, "ended", "note")
 AUTO = "auto"
 # With that engine, a process compiles only once it has met a run longer than this.
 _SHORT = 100_000
 _has_met_a_long_run = False
+
+
+def check_engine(plan: Plan, engine: str, is_local: bool) -> None:
+    """Raise `InputError` if this engine would refuse the plan. Nothing is started."""
+    kind = INLINE if engine == AUTO else find_engine(engine)
+    if is_local:
+        kind.admit(plan.system)
+    # Code that raises is a row.
+    with suppress(EmulationError, MemoryError):
+        kind.execution(plan)
 
 
 def run_row(scenario: Scenario, seed: int, engine: str) -> Row:
@@ -32,14 +44,19 @@ def run_row(scenario: Scenario, seed: int, engine: str) -> Row:
         if engine == AUTO and _has_met_a_long_run:
             execution = fastest(plan, 2**62)
         result = begin(execution, kind, None)
-    except InputError as error:
-        return blank_row(seed, REFUSED, str(error))
-    except (EmulationError, MemoryError) as error:
+    except (InputError, EmulationError, MemoryError) as error:
         return blank_row(seed, FAILED, str(error) or "out of memory")
     note = "; ".join([*map(str, result.violations[:1]), *result.unsettled])
-    return {**{column: getattr(result, column) for column in COLUMNS[:-1]}, "note": note}
+    row = {column: getattr(result, column) for column in COLUMNS[:-1]}
+    return {**row, "note": note, "warnings": list(result.warnings)}
 
 
 def blank_row(seed: int, verdict: str, note: str) -> Row:
     """The row of a run that has no result."""
-    return {**dict.fromkeys(COLUMNS), "seed": seed, "verdict": verdict, "note": note}
+    return {
+        **dict.fromkeys(COLUMNS),
+        "seed": seed,
+        "verdict": verdict,
+        "note": note,
+        "warnings": [],
+    }

@@ -4,63 +4,116 @@
 a spreadsheet that saves the CSV in its own way loses nothing.
 """
 
-import hashlib
 import io
 import json
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from popemu.agents.errors import InputError
 from popemu.results.summary import printable, shell
-from popemu.runs.folder.disk import lock, make_folder, read_json, write_json, write_whole, writing
+from popemu.runs.folder.disk import (
+    lock,
+    locked,
+    make_folder,
+    read_json,
+    write_json,
+    write_whole,
+    writing,
+)
 from popemu.runs.folder.inputs import copy_inputs, input_places, with_places
 from popemu.runs.folder.recorder import RESULT, SWEEP
 from popemu.runs.tables import write_csv
 from popemu.scenarios.files import load, write_scenario
 from popemu.scenarios.formats.text import MIB, read_text
-from popemu.sweeps.grid import Case, Grid
-from popemu.sweeps.outcome import VERDICTS, VERSION, Sweep, sweep_of, value_text, values_text
-from popemu.sweeps.rows import COLUMNS, Row
+from popemu.sweeps.grid import Case, Grid, case_file, value_text, values_text
+from popemu.sweeps.identity import (
+    check_files,
+    check_identity,
+    hash_of_input,
+    hash_of_keys,
+    identity_of,
+)
+from popemu.sweeps.outcome import VERDICTS, Sweep, sweep_of
+from popemu.sweeps.rows import COLUMNS, FAILED, REFUSED, Row
 
+# Format 2 has a hash for each file and warnings in its rows, and refuses only what is ruled out.
+VERSION = 2
 ROWS, CSV = "rows.jsonl", "results.csv"
+# How format 1 words the refusals that follow from the map of results. Its others are mistakes.
+_RULED_OUT = re.compile(
+    r"model = '\w+' has no simulator, |simulator\.memory = 'bounded': \w+ has no simulator "
+    r"|simulator\.leader = false: the simulators for |no simulator is proved for "
+    r"|simulator\.name = '[^']+' (is not sound in model |needs at least \d+ agents )"
+)
 
 
-def create_or_match(folder: Path, grid: Grid, engine: str) -> None:
+@contextmanager
+def held(folder: Path) -> Iterator[None]:
+    """Make the folder if it is new, and keep every other writer out of it."""
+    if not folder.is_dir():
+        make_folder(folder)
+    with locked(folder), ExitStack() as files:
+        if (folder / SWEEP).is_file():
+            # The popemu that wrote format 1 locks this file instead.
+            lock(files.enter_context((folder / SWEEP).open("rb")), folder)
+        yield
+
+
+def create_or_match(folder: Path, sweep: Sweep, engine: str) -> None:
     """A folder that holds this very sweep is left as it is, to be carried on."""
+    grid = sweep.grid
     places = input_places(group for case in grid.cases for group in case.files)
     files = {
         case_file(index): write_scenario(with_places(case.keys, places), _comment(case))
         for index, case in enumerate(grid.cases)
         if case.keys is not None
     }
-    cases = [{"values": case.values, "refusal": case.refusal} for case in grid.cases]
-    inputs = [hashlib.sha256(file.read_bytes()).hexdigest() for file in places]
+    cases = [
+        {"values": case.values, "refusal": case.refusal, "warnings": case.warnings}
+        for case in grid.cases
+    ]
     keys = [case.keys and with_places(case.keys, places) for case in grid.cases]
-    identity = [[case.values for case in grid.cases], keys, inputs, grid.seeds, grid.seed]
-    digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
+    digest = identity_of(grid, keys, places)
+    hashes = {name: hash_of_keys(tomllib.loads(text)) for name, text in files.items()}
+    hashes |= {str(place): hash_of_input(file) for file, place in places.items()}
     if (folder / SWEEP).is_file():
-        if read_json(folder / SWEEP, VERSION).get("identity") != digest:
+        saved = read_json(folder / SWEEP, VERSION)
+        if saved.get("identity") != digest:
             raise InputError(f"{folder} holds a different sweep; choose another folder for --out")
+        check_files(folder, hashes)
+        sweep._is_format_1 = saved["version"] == 1
         return
     make_folder(folder)
     copy_inputs(places, folder)
     for name, text in files.items():
         write_whole(folder / name, text)
     definition = {"seeds": grid.seeds, "seed": grid.seed, "engine": engine, "cases": cases}
-    write_json(folder / SWEEP, {"version": VERSION, "identity": digest, **definition})
+    write_json(
+        folder / SWEEP, {"version": VERSION, "identity": digest, **definition, "files": hashes}
+    )
 
 
-def case_file(index: int) -> str:
-    """The name of a case's scenario file."""
-    return f"case-{index}.toml"
+def check_unedited(folder: Path, sweep: Sweep) -> None:
+    """Refuse to carry a sweep on from cases or inputs other than those that it began with."""
+    saved = read_json(folder / SWEEP, VERSION)
+    if saved["version"] > 1:
+        if not isinstance(saved.get("files"), dict):
+            raise InputError(f"{folder / SWEEP} is damaged: it has no hashes of its files")
+        check_files(folder, saved["files"])
+    elif len(sweep.done) < len(sweep.grid):
+        check_identity(folder, sweep.grid, saved.get("identity"))
 
 
 def read_sweep(folder: Path) -> tuple[Sweep, str]:
     """The sweep as far as it has got, and its engine. No code in the folder is executed."""
     saved = read_json(folder / SWEEP, VERSION)
     try:
-        cases = [Case(dict(case["values"]), refusal=case["refusal"]) for case in saved["cases"]]
+        cases = [_read_case(case, saved["version"]) for case in saved["cases"]]
         grid, engine = Grid(cases, int(saved["seeds"]), int(saved["seed"])), str(saved["engine"])
         if len(grid) < 1:
             raise ValueError("it has no runs")
@@ -69,7 +122,26 @@ def read_sweep(folder: Path) -> tuple[Sweep, str]:
     for index, case in enumerate(cases):
         if case.refusal is None:
             cases[index] = replace(case, scenario=load(folder / case_file(index)))
-    return sweep_of(grid, read_rows(folder, grid), folder), engine
+    sweep = sweep_of(grid, read_rows(folder, grid), folder)
+    sweep._is_format_1 = saved["version"] == 1
+    return sweep, engine
+
+
+def _read_case(saved: dict[str, Any], version: int) -> Case:
+    refusal = saved["refusal"]
+    return Case(
+        dict(saved["values"]),
+        refusal=refusal,
+        warnings=_warnings_in(saved),
+        is_mistake=version == 1 and refusal is not None and not _RULED_OUT.match(refusal),
+    )
+
+
+def _warnings_in(saved: dict[str, Any]) -> list[str]:
+    warnings = saved.get("warnings", [])
+    if not isinstance(warnings, list) or not all(isinstance(text, str) for text in warnings):
+        raise ValueError("its warnings are not a list of texts")
+    return warnings
 
 
 def read_rows(folder: Path, grid: Grid) -> dict[int, Row]:
@@ -84,7 +156,12 @@ def read_rows(folder: Path, grid: Grid) -> dict[int, Row]:
                     raise ValueError("it is not a run of this sweep")
                 if row["verdict"] not in VERDICTS:
                     raise ValueError(f"{row['verdict']!r} is not a verdict")
-                done[row["run"]] = {column: row[column] for column in COLUMNS}
+                case = grid.case_of(row["run"])
+                # Format 1 said this of any run that could not start.
+                if row["verdict"] == REFUSED and (case.refusal is None or case.is_mistake):
+                    row["verdict"] = FAILED
+                columns = {column: row[column] for column in COLUMNS}
+                done[row["run"]] = {**columns, "warnings": _warnings_in(row)}
         except (LookupError, TypeError, ValueError) as error:
             # A last line with no end is what a killed sweep leaves.
             if number < len(lines):
@@ -93,13 +170,11 @@ def read_rows(folder: Path, grid: Grid) -> dict[int, Row]:
 
 
 class Journal:
-    """Saves each row as it comes."""
+    """Saves each row as it comes, into a folder that is `held`."""
 
     def __init__(self, sweep: Sweep, folder: Path) -> None:
         self._sweep, self._folder = sweep, folder
         self._hint = f"; make room, then run: {shell('resume', folder)}"
-        self._lock = (folder / SWEEP).open("rb")
-        lock(self._lock, folder)
         sweep.done = read_rows(folder, sweep.grid)
         write_whole(folder / ROWS, "".join(map(self._line, sweep.done)), self._hint)
         self._write_table()
@@ -112,20 +187,20 @@ class Journal:
                 file.write(text)
 
     def close(self) -> None:
-        """Write the CSV in order and `result.json`, and let go of the folder."""
-        with self._lock:
-            self._write_table()
-            write_json(self._folder / RESULT, self._sweep.as_dict(), self._hint)
+        """Write the CSV in order, and `result.json`."""
+        self._write_table()
+        write_json(self._folder / RESULT, self._sweep.as_dict(), self._hint)
 
     def _line(self, run: int) -> str:
         return json.dumps({"run": run, **self._sweep.done[run]}) + "\n"
 
     def _cells(self, run: int) -> list[Any]:
         row, varied = self._sweep.row(run), self._sweep.varied
-        return [value_text(row[c]) if c in varied else row[c] for c in self._sweep.columns]
+        return [value_text(row[c]) if c in varied else row[c] for c in self._columns]
 
     def _write_table(self) -> None:
-        rows = [self._sweep.columns, *map(self._cells, sorted(self._sweep.done))]
+        self._columns: list[str] = self._sweep.columns
+        rows = [self._columns, *map(self._cells, sorted(self._sweep.done))]
         write_whole(self._folder / CSV, _csv(rows), self._hint)
 
 

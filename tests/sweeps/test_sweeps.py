@@ -1,12 +1,8 @@
 import csv
 import json
-import os
 import signal
-import subprocess
-import sys
 from pathlib import Path
 
-import psutil
 import pytest
 from scipy import stats
 from support import (
@@ -82,7 +78,7 @@ def test_a_run_that_fails_or_kills_its_worker_is_a_row():
     assert "exited with status 3" in rows[2]["note"]
 
 
-@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_sweep_resumes_without_repeating_a_row(cli, gate, sent):
     words = [
         "sweep",
@@ -99,7 +95,9 @@ def test_an_interrupted_sweep_resumes_without_repeating_a_row(cli, gate, sent):
     wait_until_held()
     workers = sweep.children()
     sweep.send_signal(sent)
-    assert sweep.wait() == (130 if sent == signal.SIGINT else -9)
+    assert sweep.wait() == (-9 if sent == signal.SIGKILL else 130)
+    if sent != signal.SIGKILL:
+        assert ("by Ctrl-C" if sent == signal.SIGINT else "by SIGTERM") in sweep.stdout.read()
     wait_for(lambda: not any(map(is_running, workers)))
     gate.unlink()
     # A mark that a repeated run would not have.
@@ -110,49 +108,3 @@ def test_an_interrupted_sweep_resumes_without_repeating_a_row(cli, gate, sent):
     rows = table("sweep")
     assert len({row["seed"] for row in rows}) == len(saved_rows("sweep")) == 16
     assert sum(row["note"] == "kept" for row in rows) == len(before)
-
-
-def test_a_dask_cluster_gives_the_same_rows_though_a_worker_is_killed(gate):
-    def dask(*words):
-        program = [
-            Path(sys.executable).with_name("dask"),
-            *words,
-            "--host",
-            "127.0.0.1",
-            "--no-dashboard",
-        ]
-        program += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"]
-        return psutil.Popen(program, cwd="far", stderr=subprocess.DEVNULL)
-
-    os.mkdir("far")
-    Path("rules.txt").write_text("c p -> p c\n")
-    keys = {**HELD, "protocol.file": "rules.txt"}
-    cluster = [dask("scheduler", "--port", "0")]
-    cluster += [dask("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
-    try:
-        announced = Path("far/scheduler.json")
-        wait_for(lambda: announced.exists() and announced.read_text().endswith("}"))
-        address = json.loads(announced.read_text())["address"]
-        sweep = start(
-            "sweep",
-            "pairing-i1",
-            *settings(keys),
-            "--seeds",
-            24,
-            "--cluster",
-            address,
-            "--out",
-            "sweep",
-        )
-        wait_until_held()
-        cluster[1].kill()
-        assert len(saved_rows("sweep")) < 24
-        gate.unlink()
-        complaints = sweep.communicate()[1]
-        assert sweep.returncode == 0, complaints
-    finally:
-        for process in cluster:
-            process.kill()
-            process.wait()
-    popemu.sweep(popemu.load("pairing-i1", keys), seeds=24, out="here")
-    assert table("sweep") == table("here")

@@ -34,9 +34,11 @@ def check_engine(plan: Plan, engine: str, is_local: bool) -> None:
 def run_row(scenario: Scenario, seed: int, engine: str) -> Row:
     """Run one seed of a case. A failure is a row too."""
     global _has_met_a_long_run
+    warnings: list[str] = []
     try:
         kind = INLINE if engine == AUTO else find_engine(engine)
         plan = make_plan(scenario.replace(seed=seed), admit=kind.admit)
+        warnings = plan.warnings
         execution = kind.execution(plan)
         if engine == AUTO and not _has_met_a_long_run:
             deque(execution.play(_SHORT), 0)
@@ -45,7 +47,7 @@ def run_row(scenario: Scenario, seed: int, engine: str) -> Row:
             execution = fastest(plan, 2**62)
         result = begin(execution, kind, None)
     except (InputError, EmulationError, MemoryError) as error:
-        return blank_row(seed, FAILED, str(error) or "out of memory")
+        return {**blank_row(seed, FAILED, str(error) or "out of memory"), "warnings": warnings}
     note = "; ".join([*map(str, result.violations[:1]), *result.unsettled])
     row = {column: getattr(result, column) for column in COLUMNS[:-1]}
     return {**row, "note": note, "warnings": list(result.warnings)}

@@ -76,3 +76,9 @@ def test_warnings_are_in_every_output_and_survive_a_resume(cli):
     _, output, complaint = cli("resume", "sweep", "--json")
     assert json.loads(output)["warnings"] == result.warnings and warning in complaint
     assert [group["warnings"] for group in json.loads(output)["summary"]] == [plain, misspelt]
+
+
+def test_a_run_that_fails_keeps_the_warnings_of_its_plan():
+    described = scenario("TW", {"name": "direct", "patience": 2}, protocol=lambda a, b: 1 / 0)
+    (row,) = popemu.sweep(described).rows
+    assert row["verdict"] == "failed" and "patience has no effect" in row["warnings"]

@@ -124,7 +124,7 @@ def _search(work: Callable[[], Finding], out: str | Path | None, report: bool) -
             finding, interruption = error.result, error
         finding.seconds = time.monotonic() - began
         if out is not None:
-            finding.save(out)
+            finding._write(Path(out))
             if report and finding.run is not None:
                 write_page(out)
     if interruption is not None:

@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 
 from popemu.agents.errors import InputError
+from popemu.agents.spelling import spelled_by
 from popemu.auditing.violation import MISMATCH
 from popemu.reports.charts import COLOURS, run_charts, states_by_prominence, sweep_charts
 from popemu.reports.diagram import diagram_data
@@ -47,8 +48,11 @@ def write_run_page(result: Result, folder: Path | None = None) -> Path:
     """Write the page of a result that is already audited, by default into its own folder."""
     assert result.out is not None
     is_sound = all(violation.kind != MISMATCH for violation in result.violations)
-    diagram = diagram_data(SavedRun(result.out), result) if is_sound else None
-    if diagram is not None:
+    diagram = None
+    if is_sound:
+        saved = SavedRun(result.out)
+        with spelled_by(saved.unicode):
+            diagram = diagram_data(saved, result)
         diagram["colours"] = list(zip(states_by_prominence(result), COLOURS, strict=False))
     context = {**_run_context(result), "diagram": diagram, "command": reproduce_command(result.out)}
     return _write(folder or result.out, "run.html", **context)

@@ -10,7 +10,7 @@ from popemu.engines.table import DEFAULT, INLINE
 from popemu.results.result import Result
 from popemu.results.story import tell
 from popemu.results.summary import aligned, plural, printable, shell
-from popemu.runs.folder.disk import make_folder, write_json
+from popemu.runs.folder.disk import new_folder, write_json
 from popemu.runs.folder.inputs import plain_keys, save_scenario
 from popemu.runs.folder.recorder import COUNTEREXAMPLE, RESULT, SEARCH_RUN
 from popemu.runs.runner import run_scenario
@@ -73,8 +73,12 @@ class Finding:
 
     def save(self, out: str | Path) -> None:
         """Write `result.json` into the new folder `out`, with any counterexample and its run."""
-        self.out = Path(out)
-        make_folder(self.out)
+        with new_folder(Path(out)):
+            self._write(Path(out))
+
+    def _write(self, out: Path) -> None:
+        """Into an empty folder whose lock the caller holds."""
+        self.out = out
         if self.run is not None:
             plan, self.counterexample = self.run.plan, self.out / COUNTEREXAMPLE
             keys = plain_keys(plan, as_rules=True)

@@ -1,5 +1,6 @@
 """The inline engine: every agent is a value in this process."""
 
+from collections.abc import Sequence
 from itertools import repeat
 from typing import Any
 
@@ -18,9 +19,10 @@ class InlineEngine(Engine):
 
     max_block = 1 << 14
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, local_states: Sequence[Any] | None = None) -> None:
+        """`local_states` are those to go on from; by default, the first ones."""
         self._simulator, self._step = system.simulator, system.step
-        self._locals = list(system.initial_locals())
+        self._locals = list(local_states or system.initial_locals())
         # What a reactor reads from each agent, but for the coin. Most steps change nothing, and
         # making the event anew would cost as much as the step.
         self._reads = [Read(REACTOR, local) for local in self._locals]

@@ -40,8 +40,7 @@ class Schedule:
         if adversary is not None:
             kind = AdaptiveOmitter if adversary.kind == "adaptive" else Omitter
             self.omitter = kind(adversary, system, context.seed)
-        needs_coins = system.simulator.protocol.needs_coins
-        self.coins = stream(context.seed, Stream.COINS) if needs_coins else None
+        self.coins = stream(context.seed, Stream.COINS) if system.needs_coins else None
 
     def draw(self, count: int) -> Block:
         """At most `count` further encounters; none once the scheduler has run out."""

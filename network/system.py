@@ -48,6 +48,11 @@ class System:
         """How many agents start in each state."""
         return count_states(self.population)
 
+    @property
+    def needs_coins(self) -> bool:
+        """Whether a coin can make a difference. If not, each is 0, which saves drawing it."""
+        return self.simulator.protocol.needs_coins or not self.simulator.coins_only_draw
+
     def states(self) -> Iterator[State]:
         """Each agent's first state. Only this and `initial_locals` take time in n."""
         return chain.from_iterable(starmap(repeat, self.population))

@@ -25,6 +25,8 @@ class Expectations:
     # be checked beforehand; and whether it takes `n` for the number of agents.
     unconfirmed: list[str]
     counts_agents: bool
+    # About conditions that may not mean what their writer meant.
+    ambiguities: list[str]
 
     def warnings(self, seen: Iterable[State]) -> list[str]:
         """About states that `[expect]` counts and that no agent was ever in."""
@@ -72,5 +74,11 @@ def build_expectations(
         once_settled=own(expected.eventually),
         moves=loaded.bundled.moves if loaded.bundled else {},
         unconfirmed=list(dict.fromkeys(name for check in unchecked for name in check.states)),
+        ambiguities=[
+            f"in {condition.text!r}, n counts the agents in the state n, and is not the number of "
+            f'agents; write count("n") for the state, or {counts.total()} for the number of agents'
+            for condition in (*always, *at_goal)
+            if n is None and condition != parse_condition(condition.text, "", counts.total())
+        ],
         counts_agents=any(check != parse_condition(check.text, "", None) for check in unchecked),
     )

@@ -65,6 +65,16 @@ class Condition:
         """The names of the states that it counts."""
         return list(dict.fromkeys(t.parts[0] for t in postfix(self.tree) if t.kind == "count"))
 
+    @property
+    def name(self) -> str:
+        """What tells it from the others in any population: its label, or else its text."""
+        return self.label or self.text
+
+    def divides_by_zero(self, count: Callable[[str], int]) -> bool:
+        """Whether some division in it has no value, on these counts."""
+        divisions = (term for term in postfix(self.tree) if term.kind in ("/", "//", "%"))
+        return any(_value(divisor, count) == 0 for term in divisions for divisor in term.parts[1:])
+
     def __str__(self) -> str:
         return f"{self.label} ({self.text})" if self.label else self.text
 
@@ -81,6 +91,10 @@ def parse_condition(text: str, where: str, n: int | None, label: str | None = No
             raise ValueError("it compares nothing")
     except (SyntaxError, ValueError, RecursionError, MemoryError, OverflowError) as error:
         cause = error.msg if isinstance(error, SyntaxError) else str(error) or "it is too deep"
+        if isinstance(error, OverflowError) or cause.startswith("Exceeds the limit"):
+            raise InputError(
+                f"{where}: {shorten(text)} has a number that is too large; the most is about 1e308"
+            ) from None
         raise InputError(
             f"{where}: {shorten(text)} cannot be used: {cause}; write a comparison such as "
             'cs <= 3 or count("odd name") == 0'

@@ -182,6 +182,7 @@ def make_plan(
         recorded is not None or loaded.protocol.is_code
     )
     expectations = build_expectations(scenario.expect, loaded, start, open_ended)
+    warnings += expectations.ambiguities
     files = [group for group in (*files, loaded.files, code) if group]
     return Plan(scenario, system, context, expectations, warnings, files, recorded)
 

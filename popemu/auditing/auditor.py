@@ -4,11 +4,15 @@ A run is correct if a fault-free two-way execution, the witness, takes every age
 states. The auditor builds that witness as the commits come. It checks each half against δ, has
 the matcher fit it into the witness, and judges the scenario's conditions and its goal there.
 
+Under a simulator that may relay states, a late half can change the witness's past: see
+`idle_halves.py`. So nothing is judged, either way, while a late half that bears on it is to come.
+
 It also decides where a run ends, so that every engine ends it at the same encounter. Everything
 that changes the audit's state is a method here: other code reads its attributes, and sets none.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -19,7 +23,9 @@ from popemu.agents.simulator import Name
 from popemu.auditing.conditions import first_failure
 from popemu.auditing.halves import counterpart, fault_in
 from popemu.auditing.history import History, Sample
-from popemu.auditing.matching import Matcher, Rematcher
+from popemu.auditing.idle_halves import Foresight, LateHalf
+from popemu.auditing.matching import Matcher
+from popemu.auditing.relaying import RelayMatcher
 from popemu.auditing.rematching import GaveUp
 from popemu.auditing.settling import Guard, Settling
 from popemu.auditing.tally import Tally
@@ -36,6 +42,9 @@ from popemu.network.models import Mark
 from popemu.scenarios.expressions import Condition
 from popemu.scenarios.plan import Plan
 
+# How many further changes of a script a half with no place may wait for.
+_MAX_UNPLACED = 64
+
 
 class Snapshot(NamedTuple):
     """The agents as the audit knows them. The compiled engine's own audit goes on from one."""
@@ -50,16 +59,20 @@ class Snapshot(NamedTuple):
 
 
 class Auditor:
-    """The audit of one run. `survives` says where δ may safely be asked: see `Engine.survives`."""
+    """The audit of one run.
 
-    def __init__(self, plan: Plan, survives: Guard) -> None:
+    `survives` says where δ may safely be asked (see `Engine.survives`), and `foresight` whether a
+    late half will come.
+    """
+
+    def __init__(self, plan: Plan, survives: Guard, foresight: Foresight) -> None:
         self.plan = plan
         self.states = list(plan.system.states())
         self.names = list(plan.initial_names)
         self.owners: dict[Name, int] = {}
         self.tally, self.history = Tally(), History()
         self.settling = Settling(plan.protocol, survives)
-        kind = Matcher if plan.meets_its_partner else Rematcher
+        kind = Matcher if plan.meets_its_partner else RelayMatcher
         self.matcher = kind(self.states, self._check_always)
         # Every state that some agent has been in.
         self.seen: set[State] = set(self.matcher.witness.counts)
@@ -68,6 +81,19 @@ class Auditor:
         self.violations: dict[str, Violation] = {}
         # Checks that were asked for and could not be decided.
         self.unsettled: list[str] = []
+        # Which check an expectation's violation, or a stall, is about.
+        self.failed_check: str | None = None
+        # A violation that took the simulator itself to find, and so is stored in the trace.
+        self.stall: Violation | None = None
+        # Each (encounter, number of candidates) at which a late half was foreseen.
+        self.waits: list[tuple[int, int]] = []
+        self._foresight = foresight
+        self._relay = self.matcher if isinstance(self.matcher, RelayMatcher) else None
+        # A failure of `always` that a late half may overturn, and the interaction that it follows.
+        self._suspicion: tuple[int, Condition, Violation] | None = None
+        self._is_suspicion_new = False
+        # Whether the matcher has given up, so that there is no witness to judge.
+        self._is_lost = False
         self._ended: str | None = None
         self._goal, self._scripted = plan.goal, plan.scenario.scheduler.scripted
         self._max_simulated = plan.scenario.stop.max_simulated
@@ -89,9 +115,23 @@ class Auditor:
         """End the run for a reason that the commits cannot show, such as Ctrl-C."""
         self._ended = reason
 
+    def close(self) -> None:
+        """No more commits will come: report what has no place, and make the witness final."""
+        self._give_in()
+        self.matcher.flush()
+
+    def play_out(self, encounter: int) -> None:
+        """Let no goal or violation end the run before this encounter, as with a script."""
+        self._scripted = max(self._scripted, encounter)
+
     def leave_unsettled(self, *reasons: str) -> None:
         """Note checks that could not be decided, which keeps the verdict from being "ok"."""
         self.unsettled += reasons
+
+    def report_stall(self, check: str, stall: Violation) -> None:
+        """Record what a search of the run's future has found, and which check that fails."""
+        self.failed_check = self.failed_check or check
+        self.stall = self.violations.setdefault(stall.kind, stall)
 
     def follow_witness(self, listener: Callable[[Interaction], None]) -> None:
         """Call `listener` with each interaction of the witness, once nothing can undo it."""
@@ -141,17 +181,21 @@ class Auditor:
 
     def judge(self, now: int) -> str | None:
         """Decide whether the run ends with this encounter. A script is played out regardless."""
+        if self._relay is not None and self._relay.unplaced:
+            # A script goes on whatever happens, so its later halves may yet complete a witness.
+            if now < self._scripted and len(self._relay.unplaced) < _MAX_UNPLACED:
+                return self._limit(now)
+            self._give_in()
+        if self._is_suspicion_new:
+            self._judge_suspicion(now)
         if self.ended is None and now >= self._scripted:
             if self.violations:
                 self._ended = "violation"
+            elif self._is_lost:
+                self._ended = "undecided"
             elif self._has_moved and self._goal != "limit":
-                self._has_moved, self._ended = False, self._rest()
-        if self.ended is None:
-            if self._max_simulated is not None and self.tally.simulated >= self._max_simulated:
-                self._ended = "max_simulated"
-            elif now >= self.plan.max_encounters:
-                self._ended = "max_encounters"
-        return self.ended
+                self._has_moved, self._ended = False, self._rest(now)
+        return self._limit(now)
 
     @property
     def is_silent(self) -> bool:
@@ -172,15 +216,74 @@ class Auditor:
 
     def expect(self, conditions: list[Condition], now: int, agents: tuple[int, ...]) -> None:
         """Report the first of these conditions that the witness does not meet now."""
-        if conditions and (failure := first_failure(conditions, self.matcher.witness.counts)):
-            self.report(EXPECTATION, now, agents, failure[1])
+        if self._is_lost or not conditions:
+            return
+        if failure := first_failure(conditions, self.matcher.witness.counts):
+            self.fail(failure[0].name, Violation(EXPECTATION, now, agents, failure[1]))
 
-    def _rest(self) -> str | None:
-        if self._goal == "consensus" and self.agreement is not None:
-            if self.is_silent or self.settling.is_stable(self.matcher.witness.counts):
-                return "consensus"
+    def fail(self, check: str, violation: Violation) -> None:
+        """Record that the expectation of this name does not hold."""
+        if self.violations.setdefault(EXPECTATION, violation) is violation:
+            self.failed_check = check
+
+    def awaits_late_half(self, now: int, conditions: Sequence[Condition] | None = None) -> bool:
+        """Whether a late half is to come: any, or one that changes what these conditions count."""
+        if conditions == []:
+            return False
+        late = self._late_halves()
+        if conditions is not None:
+            counted = {state for condition in conditions for state in condition.states}
+            late = {(a, h) for a, h in late if counted & {text_of(h.before), text_of(h.after)}}
+        if late and self._foresight(now, late):
+            self.waits.append((now, len(late)))
+            return True
+        return False
+
+    @property
+    def has_suspicion(self) -> bool:
+        """Whether an `always` fails in the witness as it stands, which a late half may yet mend."""
+        return self._suspicion is not None
+
+    def _judge_suspicion(self, now: int) -> None:
+        self._is_suspicion_new = False
+        if self._suspicion is not None:
+            _, condition, violation = self._suspicion
+            if not self.awaits_late_half(now, [condition]):
+                self.fail(condition.name, replace(violation, encounter=now))
+                self._suspicion = None
+
+    def _limit(self, now: int) -> str | None:
+        if self.ended is None:
+            if self._max_simulated is not None and self.tally.simulated >= self._max_simulated:
+                self._ended = "max_simulated"
+            elif now >= self.plan.max_encounters:
+                self._ended = "max_encounters"
+        return self.ended
+
+    def _give_in(self) -> None:
+        for change in self._relay.give_in() if self._relay and self._relay.unplaced else ():
+            self._place(change)
+
+    def _late_halves(self) -> set[LateHalf]:
+        if self._relay is None or self.violations:
+            return set()
+        return self._relay.idle_halves.late_halves(
+            self.matcher.witness.free, self.settling.one_sided
+        )
+
+    def _rest(self, now: int) -> str | None:
+        if self.has_suspicion:
             return None
-        return "silent" if self.is_silent else None
+        if self._goal != "consensus" or self.agreement is None:
+            return "silent" if self.is_silent and not self.awaits_late_half(now) else None
+        counts, expectations = self.matcher.witness.counts, self.plan.expectations
+        if not (self.is_silent or self.settling.is_stable(counts)):
+            return None
+        # Late halves that keep the consensus matter only to the conditions.
+        to_come = {half.after for _, half in self._late_halves()}
+        is_safe = not to_come or self.settling.is_stable({*counts, *to_come})
+        conditions = [*expectations.always, *expectations.at_goal] if is_safe else None
+        return None if self.awaits_late_half(now, conditions) else "consensus"
 
     def _sample(self, now: int) -> None:
         if self.history.due <= now:
@@ -202,11 +305,14 @@ class Auditor:
             else:
                 self.tally.starter_halves += 1
         if half is None or other is None or half.before != old or half.after != state:
+            self._give_in()
             fault = fault_in(self.plan.protocol, old, half, state)
             self.report(WRONG_TRANSITION, now, (agent,), f"agent {agent} {fault}")
             self._force(now, agent, state)
         elif state != old:
             self._place(Change(now, agent, physical, half, other))
+        elif self._relay is not None and other.after != other.before:
+            self._relay.idle_halves.notice(Change(now, agent, physical, half, other))
 
     def _counterpart(self, half: Half) -> Half | None:
         other = self._counterparts.get(half)
@@ -223,24 +329,45 @@ class Auditor:
         for label, allows in self.plan.expectations.moves.items():
             if not allows(text_of(old), text_of(state)):
                 change = f"agent {agent} went from {text_of(old)} to {text_of(state)}"
-                self.report(EXPECTATION, now, (agent,), f"{label} does not hold: {change}")
+                message = f"{label} does not hold: {change}"
+                self.fail(label, Violation(EXPECTATION, now, (agent,), message))
 
     def _place(self, change: Change) -> None:
+        if self._is_lost:
+            return
         try:
             violation = self.matcher.place(change)
         except GaveUp:
-            self._ended = "undecided"
+            self._is_lost, self._suspicion = True, None
+            self.leave_unsettled(
+                f"the half of agent {change.agent} at encounter {change.encounter:,} fits no "
+                "witness that the audit could find, and there were too many matchings to rule one "
+                "out; `popemu hunt` looks for a shorter run that shows the fault"
+            )
             return
+        self._is_suspicion_new = self.has_suspicion
         if violation is not None:
             self.violations.setdefault(violation.kind, violation)
             self._force(change.encounter, change.agent, change.half.after)
 
     def _force(self, now: int, agent: int, state: State) -> None:
-        self.matcher.force(agent, state)
+        if not self._is_lost:
+            self.matcher.force(agent, state)
         self.expect(self.plan.expectations.always, now, (agent,))
 
     def _check_always(self, step: Interaction) -> None:
-        self.expect(self.plan.expectations.always, step.encounter, (step.starter, step.reactor))
+        always, matcher = self.plan.expectations.always, self.matcher
+        if not always:
+            return
+        agents = step.starter, step.reactor
+        if self._relay is None:
+            self.expect(always, step.encounter, agents)
+            return
+        if self._suspicion is not None and self._suspicion[0] >= matcher.changes:
+            self._suspicion = None  # That interaction has been taken back.
+        if self._suspicion is None and (failure := first_failure(always, matcher.witness.counts)):
+            violation = Violation(EXPECTATION, step.encounter, agents, failure[1])
+            self._suspicion = matcher.changes, failure[0], violation
 
     def _rename(self, now: int, agent: int, name: Name | None) -> None:
         old, self.names[agent] = self.names[agent], name

@@ -1,11 +1,9 @@
 """Judging conditions on counts."""
 
-import json
 from collections.abc import Iterable, Mapping
 
 from popemu.agents.events import State, text_of
-from popemu.agents.protocol import Protocol
-from popemu.scenarios.expressions import Condition, parse_condition
+from popemu.scenarios.expressions import Condition
 
 
 def first_failure(
@@ -23,17 +21,11 @@ def first_failure(
 
     for condition in conditions:
         if not condition.holds(count_of):
-            shown = [name for name in condition.states if count_of(name)] or condition.states
+            if condition.divides_by_zero(count_of):
+                fault, shown = "divides by zero", sorted(condition.states, key=count_of)
+            else:
+                fault = "does not hold"
+                shown = [name for name in condition.states if count_of(name)] or condition.states
             read = ", ".join(f"{name} = {count_of(name)}" for name in shown[:8])
-            return condition, f"{condition} does not hold" + (f": {read}" if read else "")
+            return condition, f"{condition} {fault}" + (f": {read}" if read else "")
     return None
-
-
-def consensus_like(
-    counts: Mapping[State, int], protocol: Protocol, states: Iterable[State]
-) -> Condition:
-    """That all agents have the output of the largest group in `counts`."""
-    wanted = protocol.output(max(counts, key=counts.__getitem__))
-    names = {text_of(q) for q in states if wanted is not None and protocol.output(q) == wanted}
-    total = " + ".join(f"count({json.dumps(name, ensure_ascii=False)})" for name in sorted(names))
-    return parse_condition(f"{total or 0} == {sum(counts.values())}", "", None, "consensus")

@@ -1,87 +1,120 @@
-"""Second thoughts on who was whose partner, for simulators that relay states.
+"""The search for a witness among halves whose partners are not known.
 
-Only the halves since the last moment with no debt need another look. Any other matching has its
-open debts in pairs at that moment, and two such debtors can as well be each other's partners.
+The paper asks only for a matching of the halves, and an order of the interactions that keeps each
+agent's own order. So this search may move an interaction in time. It tries the order in which the
+halves were committed first, which for a correct simulator is nearly always right.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from popemu.agents.events import Half, State
+from popemu.agents.events import State
 from popemu.auditing.witness import Change, placements
 
-MAX_WINDOW = 20_000
-MAX_TRIES = 200_000
+
+class Link(NamedTuple):
+    """One interaction: a change, its partner, and the partner's own change if that has come."""
+
+    first: Change
+    partner: int
+    second: Change | None = None
 
 
 class GaveUp(Exception):
     """There were too many matchings to try."""
 
 
-def rematch(states: Sequence[State], changes: Sequence[Change]) -> list[int | None] | None:
-    """A partner for each move (None where it pays a debt), or None if there is no witness.
+class Search:
+    """Depth-first search for an order and a partner for each of `changes`.
 
-    `states` are the agents' own before the first move, when nobody has a debt.
+    `free` has each agent's state before them, or None for one with an older debt. Each agent's own
+    changes must be in order. Unless `may_part`, no partner is invented for a half while one that
+    could be its other half is still unmatched.
     """
-    return _Search(states, changes).run()
 
-
-class _Search:
-    """Depth-first search over the partner of each change."""
-
-    def __init__(self, states: Sequence[State], changes: Sequence[Change]) -> None:
-        self._changes = changes
-        self._states = list(states)
+    def __init__(
+        self, free: Sequence[State | None], changes: Sequence[Change], may_part: bool
+    ) -> None:
+        self.tries = 0
+        self._free, self._may_part = list(free), may_part
+        self._unmatched = Counter(change.half for change in changes)
+        self._left = len(changes)
         self._debtors: set[int] = set()
-        # Each agent's moves still to come, the next one last.
-        self._ahead: dict[int, list[Half]] = {}
+        # Each agent's changes still to place, the next one last.
+        self._ahead: dict[int, list[Change]] = {}
         for change in reversed(changes):
-            self._ahead.setdefault(change.agent, []).append(change.half)
+            self._ahead.setdefault(change.agent, []).append(change)
 
-    def run(self) -> list[int | None] | None:
-        chosen: list[int | None] = []
-        options = [self._options(self._changes[0])]
-        dead_ends: set[tuple[int, frozenset[int]]] = set()
-        for _ in range(MAX_TRIES):
-            partner = next(options[-1], -1)
-            if partner == -1:
-                dead_ends.add((len(chosen), frozenset(self._debtors)))
+    def run(self, max_tries: int) -> list[Link] | None:
+        """The interactions in order, or None if there is no witness. May raise `GaveUp`."""
+        chosen: list[Link] = []
+        options = [self._options()]
+        dead_ends: set[object] = set()
+        while self._left:
+            self.tries += 1
+            if self.tries > max_tries:
+                raise GaveUp
+            link = next(options[-1], None)
+            if link is None:
+                dead_ends.add(self._position())
                 options.pop()
                 if not options:
                     return None
-                self._undo(self._changes[len(chosen) - 1], chosen.pop())
+                self._undo(chosen.pop())
                 continue
-            self._do(self._changes[len(chosen)], partner)
-            chosen.append(partner)
-            if len(chosen) == len(self._changes):
-                return chosen
-            known = bool(dead_ends) and (len(chosen), frozenset(self._debtors)) in dead_ends
-            options.append(iter(()) if known else self._options(self._changes[len(chosen)]))
-        raise GaveUp
+            self._do(link)
+            if dead_ends and self._position() in dead_ends:
+                self._undo(link)
+            else:
+                chosen.append(link)
+                options.append(self._options())
+        return chosen
 
-    def _options(self, change: Change) -> Iterator[int | None]:
-        if change.agent in self._debtors:
-            return iter([None])  # It was given this debt only because this move pays it.
-        free = [None if a in self._debtors else q for a, q in enumerate(self._states)]
-        fitting = [a for a in placements(change, None, free) if a is not None]
-        if change.other.after == change.other.before:
-            return iter(fitting[:1])
-        payers = [a for a in fitting if self._ahead.get(a, [])[-1:] == [change.other]]
-        # Those with no move to come are all alike.
-        idle = [a for a in fitting if not self._ahead.get(a)]
-        return iter(payers + idle[:1])
+    def _position(self) -> object:
+        return tuple(map(len, self._ahead.values())), frozenset(self._debtors)
 
-    def _do(self, change: Change, partner: int | None) -> None:
-        self._ahead[change.agent].pop()
-        self._states[change.agent] = change.half.after
-        self._toggle_debt(change, partner)
+    def _options(self) -> Iterator[Link]:
+        ahead, free, parted = self._ahead, self._free, []
+        for change in sorted(own[-1] for a, own in ahead.items() if own and free[a] is not None):
+            fitting = (a for a in placements(change, None, free) if a is not None)
+            if not change.is_two_sided:
+                # The partner stays as it is, so any one will do.
+                if (partner := next(fitting, None)) is not None:
+                    yield Link(change, partner)
+                continue
+            seconds, idle = [], []
+            for partner in fitting:
+                if not (own := ahead.get(partner)):
+                    idle.append(partner)
+                elif own[-1].half == change.other:
+                    seconds.append(own[-1])
+            seconds.sort(key=lambda second: (second.agent != change.physical, second.encounter))
+            for second in seconds:
+                yield Link(change, second.agent, second)
+            # Only an agent with no change to come can be left with a debt, and those are all alike.
+            if idle and self._unmatched[change.half] > self._unmatched[change.other]:
+                yield Link(change, idle[0])
+            elif idle and self._may_part:
+                parted.append(Link(change, idle[0]))
+        yield from parted
 
-    def _undo(self, change: Change, partner: int | None) -> None:
-        self._ahead[change.agent].append(change.half)
-        self._states[change.agent] = change.half.before
-        self._toggle_debt(change, partner)
+    def _do(self, link: Link) -> None:
+        for change in filter(None, (link.first, link.second)):
+            self._ahead[change.agent].pop()
+            self._free[change.agent] = change.half.after
+            self._unmatched[change.half] -= 1
+            self._left -= 1
+        if link.second is None and link.first.is_two_sided:
+            self._free[link.partner] = None
+            self._debtors.add(link.partner)
 
-    def _toggle_debt(self, change: Change, partner: int | None) -> None:
-        if partner is None:
-            self._debtors ^= {change.agent}
-        elif change.other.after != change.other.before:
-            self._debtors ^= {partner}
+    def _undo(self, link: Link) -> None:
+        for change in filter(None, (link.first, link.second)):
+            self._ahead[change.agent].append(change)
+            self._free[change.agent] = change.half.before
+            self._unmatched[change.half] += 1
+            self._left += 1
+        if link.second is None and link.first.is_two_sided:
+            self._free[link.partner] = link.first.other.before
+            self._debtors.remove(link.partner)

@@ -1,11 +1,12 @@
 """Whether a run has come to rest: silence, and consensus that cannot be lost again."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import product
 from typing import TypeAlias
 
 from popemu.agents.errors import RuleError
-from popemu.agents.events import State
+from popemu.agents.events import REACTOR, STARTER, Half, State
 from popemu.agents.outcomes import Pair
 from popemu.agents.protocol import Protocol
 
@@ -73,6 +74,17 @@ class Settling:
                 and all(pair in self._protocol.known for pair in product(closure, repeat=2))
             )
         return self._stable[key]
+
+    def one_sided(self, state: State, partner: State) -> Iterator[Half]:
+        """The halves that change an agent in `state`, and leave its partner as it is."""
+        for role, pair in ((STARTER, (state, partner)), (REACTOR, (partner, state))):
+            if pair not in self._protocol.known and not self._survives(pair, None):
+                continue
+            with suppress(RuleError):
+                for draw, outcome in enumerate(self._protocol.outcomes(*pair)):
+                    mine, theirs = outcome[:2][role], outcome[:2][1 - role]
+                    if mine != state and theirs == partner:
+                        yield Half(role, state, mine, partner, draw)
 
     def _changes(self, pair: Pair) -> bool:
         """Where the rule fails, it is not silent: the agent that meets the pair will report it."""

@@ -1,20 +1,24 @@
 """From an ended audit to a verdict, with what was left unsettled and what deserves a warning."""
 
-from itertools import islice
 from typing import NamedTuple
 
 from popemu.agents.events import text_of
 from popemu.agents.outcomes import Pair, show
 from popemu.auditing.auditor import Auditor
-from popemu.auditing.violation import EXPECTATION
+from popemu.auditing.conditions import first_failure
+from popemu.auditing.violation import EXPECTATION, Violation
+from popemu.auditing.warnings import LIMITS, run_warnings
 from popemu.network.schedulers.reach import some
 
 OK, VIOLATED, INCONCLUSIVE = "ok", "violated", "inconclusive"
-_LIMITS = ("max_encounters", "max_simulated", "schedule")
+# The name of the check that a consensus comes and lasts.
+CONSENSUS = "consensus"
+_LATE = (
+    "a half that is still on its way bears on a condition, so the run ended too early to judge it"
+)
 _CUT_SHORT = {
     "interrupted": "the run was interrupted",
     "failed": "the emulation failed",
-    "undecided": "the audit gave up looking for a witness among too many matchings",
 }
 
 
@@ -28,23 +32,39 @@ class Judgement(NamedTuple):
 
 def conclude(auditor: Auditor) -> Judgement:
     """Run the checks that wait for the end."""
-    plan, now = auditor.plan, auditor.tally.encounters
-    auditor.matcher.flush()
+    plan = auditor.plan
+    auditor.close()
     reached = _reached_goal(auditor)
     if reached:
-        if plan.goal == "consensus" and auditor.ended == "silent":
-            hint = "" if plan.protocol.has_output else " on a state (protocol.outputs is not set)"
-            auditor.report(EXPECTATION, now, (), f"the run fell silent with no consensus{hint}")
-        auditor.expect(plan.expectations.at_goal, now, ())
-        if plan.expectations.once_settled and auditor.is_silent:
-            auditor.expect(plan.expectations.once_settled, now, ())
-    warnings = [*plan.warnings, *_warnings(auditor)]
-    undecided = [*auditor.unsettled, *plan.expectations.unsettled(auditor.seen)]
+        _judge_the_end(auditor)
+    warnings = run_warnings(auditor)
+    # A saved run brings its own, which are then found again.
+    undecided = list(
+        dict.fromkeys([*auditor.unsettled, *plan.expectations.unsettled(auditor.seen)])
+    )
     if auditor.violations:
         return Judgement(VIOLATED, [], warnings + undecided)
     if reached:
         return Judgement(INCONCLUSIVE if undecided else OK, undecided, warnings)
     return Judgement(INCONCLUSIVE, _unsettled(auditor) + undecided, warnings)
+
+
+def _judge_the_end(auditor: Auditor) -> None:
+    plan, now = auditor.plan, auditor.tally.encounters
+    expectations, is_at_rest = plan.expectations, auditor.ended in ("silent", "consensus")
+    if plan.goal == "consensus" and auditor.ended == "silent":
+        hint = "" if plan.protocol.has_output else " on a state (protocol.outputs is not set)"
+        message = f"the run fell silent with no consensus{hint}"
+        auditor.fail(CONSENSUS, Violation(EXPECTATION, now, (), message))
+    conditions = [*expectations.always, *expectations.at_goal]
+    if auditor.has_suspicion or (not is_at_rest and auditor.awaits_late_half(now, conditions)):
+        auditor.leave_unsettled(_LATE)
+        return
+    auditor.expect(expectations.at_goal, now, ())
+    if expectations.once_settled and auditor.is_silent:
+        failure = first_failure(expectations.once_settled, auditor.matcher.witness.counts)
+        if failure and (is_at_rest or not auditor.awaits_late_half(now)):
+            auditor.expect(expectations.once_settled, now, ())
 
 
 def _reached_goal(auditor: Auditor) -> bool:
@@ -58,11 +78,13 @@ def _reached_goal(auditor: Auditor) -> bool:
     if by_default and stop.max_simulated is not None:
         return False
     played_out = 0 < auditor.plan.scenario.scheduler.scripted == auditor.tally.encounters
-    return auditor.ended in _LIMITS or (played_out and auditor.ended == "violation")
+    return auditor.ended in LIMITS or (played_out and auditor.ended == "violation")
 
 
 def _unsettled(auditor: Auditor) -> list[str]:
     plan, witness, found = auditor.plan, auditor.matcher.witness, []
+    if auditor.ended == "undecided":
+        return []  # The auditor has said why.
     if auditor.ended in _CUT_SHORT:
         found.append(_CUT_SHORT[auditor.ended])
     unnamed = [agent for agent, name in enumerate(auditor.names) if name is None]
@@ -83,7 +105,9 @@ def _unsettled(auditor: Auditor) -> list[str]:
         if plan.goal == "consensus":
             agreed = auditor.agreement is not None
             found.append("the consensus may yet be lost" if agreed else "there is no consensus")
-    if auditor.ended in _LIMITS:
+    elif auditor.ended in LIMITS and auditor.waits:
+        found.append("a half is still on its way, of an interaction that its partner has finished")
+    if auditor.ended in LIMITS:
         found += plan.scenario.scheduler.explain_stall(plan.context, unnamed)
     return found
 
@@ -92,32 +116,3 @@ def _first_active_pair(auditor: Auditor) -> Pair | None:
     """Afresh and in order, so that every engine names the same one."""
     counts = sorted(auditor.matcher.witness.counts.items(), key=lambda item: text_of(item[0]))
     return auditor.settling.first_active_pair(dict(counts))
-
-
-def _warnings(auditor: Auditor) -> list[str]:
-    plan, tally, found = auditor.plan, auditor.tally, []
-    model, bound = plan.system.model, plan.scenario.simulator.omission_bound
-    if plan.scenario.adversary is not None and not tally.omissions:
-        why = (
-            "so no omission was tested" if model.omissions else f"as {model.name} has no omissions"
-        )
-        found.append(f"the adversary never fired, {why}")
-    if bound is not None and tally.leader_omissions > bound:
-        found.append(
-            f"{tally.leader_omissions:,} omissions involved the leader, more than "
-            f"simulator.omission_bound = {bound}"
-        )
-    if auditor.ended in _LIMITS and tally.starter_halves == tally.reactor_halves == 0:
-        found.append("no interaction was simulated, so the audit had nothing to check")
-    if auditor.ended == "silent" and not auditor.matcher.changes:
-        start = ", ".join(
-            repr(q) if isinstance(q, str) else text_of(q)
-            for q in islice(auditor.matcher.witness.counts, 8)
-        )
-        found.append(f"no rule applies to the states at the start ({start}), so nothing happened")
-    if plan.system.has_shared_memory:
-        found.append(
-            f"{plan.simulator_name} changed its own attributes, which real agents do not share; "
-            "keep all that an agent remembers in its local state"
-        )
-    return found + plan.expectations.warnings(auditor.seen)

@@ -34,6 +34,20 @@ class Change(NamedTuple):
     half: Half
     other: Half
 
+    @property
+    def is_two_sided(self) -> bool:
+        """Whether the rule changes the partner too, which then owes a half."""
+        return self.other.after != self.other.before
+
+    def with_partner(self, partner: int, encounter: int) -> Interaction:
+        """The whole interaction."""
+        agents, first, second = (self.agent, partner), self.half, self.other
+        if first.role:
+            agents, first, second = (partner, self.agent), second, first
+        return Interaction(
+            encounter, *agents, first.before, second.before, first.after, second.after
+        )
+
 
 def placements(
     change: Change, debt: Half | None, free: Sequence[State | None]
@@ -77,20 +91,24 @@ class Witness:
         """The agent has taken the half that it owed, and is free again."""
         self.free[agent] = self.debts.pop(agent).after
 
-    def interact(
-        self, encounter: int, agent: int, half: Half, partner: int, other: Half
-    ) -> Interaction:
-        """Apply δ to both witness states. The partner owes `other` if that changes it."""
+    def interact(self, change: Change, partner: int) -> None:
+        """Apply δ to both witness states. The partner then has a debt, if the rule changes it."""
+        _, agent, _, half, other = change
         self.free[agent] = half.after
         self._recount(half.before, half.after)
         if other.after != other.before:
             self.free[partner], self.debts[partner] = None, other
             self._recount(other.before, other.after)
-        if half.role:
-            agent, half, partner, other = partner, other, agent, half
-        return Interaction(
-            encounter, agent, partner, half.before, other.before, half.after, other.after
-        )
+
+    def undo(self, change: Change, partner: int) -> None:
+        """Take back the last interaction, whether or not its debt was paid."""
+        _, agent, _, half, other = change
+        self.free[agent] = half.before
+        self._recount(half.after, half.before)
+        if other.after != other.before:
+            self.free[partner] = other.before
+            self.debts.pop(partner, None)
+            self._recount(other.after, other.before)
 
     def force(self, agent: int, state: State) -> None:
         """Follow an agent past a violation, so that a script can show what comes of it."""

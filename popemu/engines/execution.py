@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from popemu.auditing.auditor import Auditor
+from popemu.auditing.idle_halves import Foresight
 from popemu.auditing.tally import Tally
+from popemu.engines.foresight import PlayingOn
 from popemu.engines.interrupts import uninterrupted
 from popemu.network.block import Block, Commit
 from popemu.network.engine import AgentFailure, Engine, Logs
@@ -24,11 +26,16 @@ class Execution:
     """Draws blocks, has the engine play them and the auditor read them, until the run ends."""
 
     def __init__(
-        self, plan: Plan, engine: Engine, draw: Callable[[int], Block] | None = None
+        self,
+        plan: Plan,
+        engine: Engine,
+        draw: Callable[[int], Block] | None = None,
+        foresight: Foresight | None = None,
     ) -> None:
+        """`draw` and `foresight` stand in for the plan's own schedule, and for playing it on."""
         self.plan, self.engine = plan, engine
         self.draw = draw or plan.schedule().draw
-        self.auditor = Auditor(plan, engine.survives)
+        self.auditor = Auditor(plan, engine.survives, foresight or PlayingOn(plan))
         # Told of each stretch in the same breath as the audit, so that Ctrl-C cannot part them.
         self.on_stretch: Callable[[Stretch], None] = lambda stretch: None
         # Whether anyone needs the commits themselves.

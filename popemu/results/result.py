@@ -89,7 +89,7 @@ def result_of(
     has_answer = plan.protocol.has_output or plan.goal == "consensus"
     result = Result(
         verdict=verdict,
-        violations=list(auditor.violations.values()),
+        violations=sorted(auditor.violations.values(), key=lambda found: found.encounter),
         ended=auditor.ended or "interrupted",
         unsettled=unsettled,
         warnings=warnings,

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from popemu.auditing.verdict import OK, VIOLATED
+from popemu.auditing.warnings import disturbances, listing
 from popemu.network.adversary import Adversary
 from popemu.results.facts import RunFacts
 from popemu.scenarios.plan import Plan
@@ -82,6 +83,9 @@ def outcome_rows(result: RunFacts) -> list[tuple[str, str]]:
     rows = [("Encounters", f"{result.encounters:,} ({time})"), ("Omissions", omissions)]
     if result.apart:
         rows.append(("Kept apart", f"{result.apart:,} encounters, by a partition or a departure"))
+    came = [d for d in disturbances(result.plan.scenario, result.encounters) if d.came]
+    if came:
+        rows.append(("Faults", listing([disturbance.text for disturbance in came])))
     rows.append(("Simulated", simulated))
     if result.named_at and result.verdict != VIOLATED:
         rows.append(("Names", f"everyone had one by encounter {result.named_at:,}"))

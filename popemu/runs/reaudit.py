@@ -1,6 +1,7 @@
 """What can be done with a run folder: audit it, replay it, resume it."""
 
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from popemu.engines.execution import Execution
 from popemu.engines.table import DEFAULT, ENGINES, EngineKind, Options, find_engine, recorded_engine
 from popemu.network.inline import InlineEngine
 from popemu.results.result import Result, result_of
+from popemu.results.summary import shell
 from popemu.runs.folder.disk import busy, locked, write_json
 from popemu.runs.folder.reader import COMPARED, DamagedResult, SavedRun, run_folder
 from popemu.runs.folder.recorder import RESULT, SCENARIO, TRACE, Recorder
@@ -22,6 +24,9 @@ from popemu.runs.watcher import Watcher
 from popemu.scenarios.formats.text import shorten
 
 _UNFINISHED = (None, "interrupted", "failed")
+# What the audit makes of a run, as against what happened in it.
+_JUDGED = ("verdict", "kinds", "changes", "consensus")
+_OLD_COINS = "popemu 0.1.0 gave a user's simulator only the coin 0 unless a rule was randomized"
 
 
 def replay_run(
@@ -36,10 +41,25 @@ def replay_run(
         # A failed run is not cut short, so that it can fail again.
         cut = trace.encounters if trace.ended in (None, "interrupted") else None
         result = begin(engine.execution(plan), engine, out, watcher, cut)
-    if trace.ended != "failed":
+    if trace.was_judged_on_guesses and _was_misjudged(saved):
+        result.warnings.append(
+            "the saved run was misjudged by popemu 0.1.0, so this one may end elsewhere, and was "
+            f"not compared with it; see: {shell('audit', saved.folder)}"
+        )
+    elif trace.ended != "failed":
         _compare(result, {"digest": trace.digest or audit_run(saved, Watcher()).digest}, TRACE)
         _compare(result, expected, RESULT)
+        if trace.was_judged_on_guesses and any(v.kind == MISMATCH for v in result.violations):
+            result.warnings.append(
+                f"{_OLD_COINS}, so one that reads its coins now runs differently"
+            )
     return result
+
+
+def _was_misjudged(saved: SavedRun) -> bool:
+    audited = audit_run(saved, Watcher())
+    is_intact = all(violation.kind != MISMATCH for violation in audited.violations)
+    return is_intact and saved.result is not None and _correct(audited, saved)
 
 
 def resume_run(run: str | Path, chosen: str | None, watcher: Watcher) -> Result:
@@ -121,8 +141,21 @@ def _audit(saved: SavedRun, watcher: Watcher) -> Result:
     result = result_of(auditor, engine.name, engine.title, seconds, saved.folder)
     if trace.digest is not None:
         _compare(result, {"digest": trace.digest}, TRACE)
-    _compare(result, saved.result, RESULT)
+    is_corrected = trace.was_judged_on_guesses and _correct(result, saved)
+    _compare(result, saved.result, RESULT, facts_only=is_corrected)
     return result
+
+
+def _correct(result: Result, saved: SavedRun) -> bool:
+    """Warn, and return True, if an old audit's guesses gave another result than today's audit."""
+    stored = saved.result
+    if stored is None or _difference(result, stored, _JUDGED) is None:
+        return False
+    result.warnings.append(
+        f"{RESULT} says {stored['verdict']!r}, from popemu 0.1.0, whose audit guessed the partners "
+        "of a user's simulator; this result corrects that one"
+    )
+    return True
 
 
 def _adopt_ending(saved: SavedRun, execution: Execution) -> Auditor:
@@ -135,6 +168,10 @@ def _adopt_ending(saved: SavedRun, execution: Execution) -> Auditor:
         auditor.end(trace.ended or "interrupted")
         if trace.ended is None and saved.result is not None:
             auditor.report(MISMATCH, now, (), f"{TRACE} is cut short, though the run had ended")
+    elif trace.was_judged_on_guesses:
+        if auditor.ended is None:
+            auditor.end("undecided")
+            auditor.leave_unsettled(f"the run was ended too early, on a guess ({trace.ended})")
     elif auditor.ended != trace.ended:
         auditor.report(MISMATCH, now, (), f"the run does not end as {TRACE} says ({trace.ended})")
         auditor.end("violation")
@@ -147,21 +184,25 @@ def _adopt_ending(saved: SavedRun, execution: Execution) -> Auditor:
     return auditor
 
 
-def _compare(result: Result, saved: dict[str, Any] | None, file: str) -> None:
+def _compare(
+    result: Result, saved: dict[str, Any] | None, file: str, facts_only: bool = False
+) -> None:
     if saved is None or any(violation.kind == MISMATCH for violation in result.violations):
         return
-    found = result.as_dict()
-    found["kinds"] = [violation.kind for violation in result.violations]
-    expected = {key: saved.get(key) for key in (COMPARED if file == RESULT else saved)}
-    if file == RESULT:
-        violations = saved.get("violations")
-        listed = violations if isinstance(violations, list) else [{}]
-        expected["kinds"] = [v.get("kind") if isinstance(v, dict) else None for v in listed]
-    for key, value in expected.items():
-        if value != found[key]:
-            message = (
-                f"{file} has {key} = {shorten(value)}, and the run gives {shorten(found[key])}"
-            )
-            result.violations.append(Violation(MISMATCH, result.encounters, (), message))
-            result.verdict, result.unsettled = VIOLATED, []
-            return
+    keys = (*COMPARED, "kinds") if file == RESULT else saved
+    difference = _difference(result, saved, [k for k in keys if not (facts_only and k in _JUDGED)])
+    if difference is not None:
+        message = f"{file} has {difference}"
+        result.violations.append(Violation(MISMATCH, result.encounters, (), message))
+        result.verdict, result.unsettled = VIOLATED, []
+
+
+def _difference(result: Result, saved: dict[str, Any], keys: Iterable[str]) -> str | None:
+    found = {**result.as_dict(), "kinds": [violation.kind for violation in result.violations]}
+    violations = saved.get("violations")
+    listed = violations if isinstance(violations, list) else [{}]
+    expected = {**saved, "kinds": [v.get("kind") if isinstance(v, dict) else None for v in listed]}
+    for key in keys:
+        if (value := expected.get(key)) != found[key]:
+            return f"{key} = {shorten(value)}, and the run gives {shorten(found[key])}"
+    return None

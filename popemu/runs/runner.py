@@ -7,7 +7,7 @@ from typing import Any
 
 from popemu.agents.errors import EmulationError
 from popemu.engines.execution import Execution
-from popemu.engines.interrupts import uninterrupted
+from popemu.engines.interrupts import cause_of, uninterrupted
 from popemu.engines.table import INLINE, EngineKind, Options
 from popemu.network.engine import Logs
 from popemu.results.result import Result, result_of
@@ -107,6 +107,8 @@ def conduct(
             auditor = execution.finish()
             if stopper is not None:
                 auditor.end("failed" if isinstance(stopper, EmulationError) else "interrupted")
+            if isinstance(stopper, KeyboardInterrupt):
+                auditor.leave_unsettled(f"it was stopped by {cause_of(stopper)}")
             result = result_of(auditor, engine.name, engine.title, seconds, folder)
             if recorder is not None:
                 recorder.end(auditor, result)
@@ -118,7 +120,7 @@ def conduct(
         if recorder is not None:
             recorder.close()
     if isinstance(stopper, KeyboardInterrupt):
-        raise Interrupted(result) from None
+        raise Interrupted(result) from stopper
     if stopper is not None:
         raise stopper
     return result

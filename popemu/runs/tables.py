@@ -101,7 +101,7 @@ def _witness(saved: SavedRun) -> Iterator[Interaction]:
     auditor = execution.finish()
     if mismatch := auditor.violations.get(MISMATCH):
         raise InputError(f"{saved.folder} does not agree with itself: {mismatch.message}")
-    auditor.matcher.flush()
+    auditor.close()
     yield from heard
 
 

@@ -5,6 +5,7 @@ from popemu.agents.errors import EmulationError, InputError
 from popemu.auditing.verdict import INCONCLUSIVE, VIOLATED
 from popemu.engines.table import DEFAULT
 from popemu.network.system import Encounter
+from popemu.results.result import Result
 from popemu.scenarios.files import ScenarioLike, load
 from popemu.scenarios.plan import Plan, make_plan
 from popemu.scenarios.schema import Scenario
@@ -104,7 +105,7 @@ class _Attack:
         return self._worked(agents, impossibility.crowd(self._two_agents, lemma), how)
 
     def _worked(self, agents: int, script: list[Encounter], how: str) -> Finding:
-        run = confirm(scripted(self._with(agents), script))
+        run = self._confirm(agents, script)
         if run is None:
             return self._does_not_apply("its run passed the audit, so a premise must have failed")
         served = run.counts.get("cs", 0)
@@ -122,10 +123,21 @@ class _Attack:
     def _stall(self, script: list[Encounter] | None, how: str) -> Finding:
         if self._plan.system.simulator.min_agents > 2:
             return self._does_not_apply("it starts from two agents, and this simulator needs more")
-        run = None if script is None else confirm(scripted(self._with(2), script, progress=True))
+        run = None if script is None else self._confirm(2, script, progress=True)
         if run is None:
             return self._does_not_apply("no consumer is served, yet no stall could be shown")
         return Finding("attack", VIOLATED, [f"{self._theorem}: {how}", _ONLY_THIS], run=run)
+
+    def _confirm(
+        self, agents: int, script: list[Encounter], progress: bool = False
+    ) -> Result | None:
+        """The run was built with every coin 0, which is written out only if it matters."""
+        case = self._with(agents)
+        run = confirm(scripted(case, script, progress=progress))
+        if run is None and self._plan.system.needs_coins:
+            fixed = [encounter._replace(coin=0) for encounter in script]
+            run = confirm(scripted(case, fixed, progress=progress))
+        return run
 
     def _with(self, agents: int) -> Scenario:
         return self._plan.scenario.replace(population={"p": 1, "c": agents - 1})

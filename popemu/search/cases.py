@@ -20,13 +20,18 @@ def scripted(
     script: Sequence[Encounter],
     at_end: Sequence[str] = (),
     progress: bool = False,
+    consensus: bool = False,
 ) -> Scenario:
-    """`at_end` replaces `finally`, which says nothing of the moment at which a script ends."""
+    """`at_end` replaces `finally`, which says nothing of the moment at which a script ends.
+
+    With `consensus` that is the goal, which `progress` then holds every fair future to.
+    """
     return scenario.replace(
         {
             **dict.fromkeys(SCHEDULE_KEYS),
             "scheduler": {"kind": "script", "script": write_script(script)},
             "expect.finally": list(at_end) or None,
+            "stop": {"when": "consensus"} if consensus else None,
             "expect.progress": progress or None,
         }
     )

@@ -9,19 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from popemu.agents.errors import EmulationError, InputError
+from popemu.agents.errors import InputError
+from popemu.agents.events import COINS
+from popemu.auditing.settling import Settling
 from popemu.auditing.verdict import INCONCLUSIVE, VIOLATED
-from popemu.auditing.violation import NO_PROGRESS
+from popemu.auditing.warnings import plan_warnings
+from popemu.engines.interrupts import cause_of
 from popemu.network.adversary import Adversary
 from popemu.network.schedule import Schedule
 from popemu.network.schedulers.base import Pairs
 from popemu.network.schedulers.uniform import UniformPairs
+from popemu.network.system import Encounter
 from popemu.results.result import Result
+from popemu.results.summary import plural
 from popemu.runs.runner import plan_for
-from popemu.runs.watcher import Watcher
+from popemu.runs.watcher import Interrupted, Watcher
 from popemu.scenarios.files import ScenarioLike
 from popemu.scenarios.plan import Plan, make_plan
-from popemu.search.cases import SCHEDULE_KEYS, budgets_of, confirm, scripted
+from popemu.search.cases import SCHEDULE_KEYS, budgets_of, confirm
 from popemu.search.finding import Finding
 from popemu.search.shrinking import Shrinker
 from popemu.search.trials import Failure, Trial
@@ -39,33 +44,100 @@ def hunt_scenario(
     """Try runs until one fails, `seconds` have passed or `runs` are done; then shrink it."""
     if not seconds > 0 or (runs is not None and runs < 1):
         raise InputError("seconds and runs must be above 0")
-    began = time.monotonic()
-    given = plan_for(scenario, {"seed": seed}, watcher)
-    budgets = budgets_of(given)
-    open_ended = dict.fromkeys(SCHEDULE_KEYS) | {"stop": {"when": "limit"}}
-    trial = Trial(make_plan(given.scenario.replace(open_ended)), given.goal == "consensus")
-    failure, done = None, 0
-    for done in itertools.count(1):
-        chance = random.Random(f"{given.context.seed} {done}")
-        # Half of the runs are short, a quarter twice as long, and so on: equal time for each scale.
-        # `done & -done` is the largest power of two that divides `done`.
-        length = 64 * given.system.n * (done & -done)
-        schedule = _hostile(given, budgets, chance)
-        stalls = True if done % 8 == 0 else None
-        failure = trial.play(schedule.draw, min(length, _LONGEST), stalls)
-        spent = time.monotonic() - began
-        watcher.progress(spent, seconds, f"{done:,} runs, {trial.encounters:,} encounters")
-        if failure is not None or done == runs or spent > seconds:
-            break
-    tried = (
-        f"{done:,} runs of {trial.encounters:,} encounters in all, from seed {given.context.seed}"
-    )
-    if failure is None:
-        notes = [f"no violation in {tried}", "a hunt samples schedules, so this proves nothing"]
-        return Finding("hunt", INCONCLUSIVE, notes)
-    size = f"{len(failure.script):,} encounters among {given.system.n:,} agents"
-    run = _smallest(trial, failure, budgets, watcher)
-    return Finding("hunt", VIOLATED, [f"shrunk from {size}", f"found in {tried}"], run=run)
+    hunt = _Hunt(plan_for(scenario, {"seed": seed}, watcher), watcher)
+    try:
+        hunt.look(seconds, runs)
+        hunt.shrink()
+    except KeyboardInterrupt as error:
+        raise Interrupted(hunt.finding(cause_of(error))) from error
+    return hunt.finding()
+
+
+class _Hunt:
+    """What has been tried so far, and the smallest confirmed failure, if there is one."""
+
+    def __init__(self, given: Plan, watcher: Watcher) -> None:
+        self._given, self._watcher, self._budgets = given, watcher, budgets_of(given)
+        open_ended = dict.fromkeys(SCHEDULE_KEYS) | {"stop": {"when": "limit"}}
+        plan = make_plan(given.scenario.replace(open_ended))
+        self._trial, self._runs = Trial(plan, given.goal == "consensus"), 0
+        self._failure: Failure | None = None
+        self._run: Result | None = None
+
+    def look(self, seconds: float, runs: int | None) -> None:
+        began, given, trial = time.monotonic(), self._given, self._trial
+        for number in itertools.count(1):
+            chance = random.Random(f"{given.context.seed} {number}")
+            # Half of the runs are short, a quarter twice as long, and so on, which gives each scale
+            # the same time. `number & -number` is the largest power of two that divides `number`.
+            length = min(64 * given.system.n * (number & -number), _LONGEST)
+            schedule = _hostile(given, self._budgets, chance)
+            failure = trial.play(schedule.draw, length, True if number % 8 == 0 else None)
+            self._runs, spent = number, time.monotonic() - began
+            if failure is not None:
+                self._run = confirm(failure.case(trial.plan.scenario))
+                self._failure = None if self._run is None else failure
+            self._watcher.progress(
+                spent, seconds, f"{number:,} runs, {trial.encounters:,} encounters"
+            )
+            if self._run is not None or number == runs or spent > seconds:
+                return
+
+    def shrink(self) -> None:
+        if self._failure is None:
+            return
+        shrinker = Shrinker(self._trial, self._failure, self._show)
+        shrinker.shrink()
+        # A run from which nothing can be removed may still take a detour. Search for one without.
+        if shrinker.plan.system.n <= _FEW_AGENTS:
+            search = Verification(
+                shrinker.plan, _FEW_CONFIGURATIONS, math.inf, budgets=self._budgets
+            )
+            shortest, longest = search.run().scenario, shrinker.failure.script
+            if search.interruption is not None:
+                raise search.interruption
+            script = getattr(shortest and shortest.scheduler, "encounters", longest)
+            if len(script) < len(longest) and shrinker.accepts(script):
+                shrinker.shrink()
+        failure = shrinker.failure
+        # A script reads better without its coins, which is possible if the seed's do as well.
+        plain = failure._replace(script=[e._replace(coin=None) for e in failure.script])
+        coins_matter = not all(shrinker.still_fails(_with_coin(plain, c)) for c in (0, COINS - 1))
+        for smallest in [failure] if coins_matter else [plain, failure]:
+            run = confirm(smallest.case(shrinker.plan.scenario))
+            if run is not None and run.violations[0].kind == failure.kind:
+                self._run = run
+                return
+
+    def finding(self, stopped_by: str | None = None) -> Finding:
+        given, trial = self._given, self._trial
+        tried = (
+            f"{plural(self._runs, 'run')} of {trial.encounters:,} encounters in all, from seed "
+            f"{given.context.seed}"
+        )
+        if self._failure is None:
+            notes = [f"no violation in {tried}", "a hunt samples schedules, so this proves nothing"]
+        else:
+            size = f"{len(self._failure.script):,} encounters among {given.system.n:,} agents"
+            notes = [f"{'not ' if stopped_by else ''}shrunk from {size}", f"found in {tried}"]
+        if stopped_by is not None:
+            notes.append(f"the hunt was stopped by {stopped_by}")
+        is_inert = (
+            Settling(given.protocol, lambda *_: True).active_pair(given.system.counts) is None
+        )
+        warnings = plan_warnings(given, trial.seen, is_inert)
+        warnings += given.expectations.unsettled(trial.seen)
+        if given.scenario.partitions or given.scenario.faults:
+            warnings.append("hunt makes its own schedules: it ignores partitions and faults")
+        verdict = INCONCLUSIVE if self._run is None else VIOLATED
+        return Finding("hunt", verdict, notes, warnings, run=self._run)
+
+    def _show(self, smaller: Failure) -> None:
+        self._watcher.progress(0, None, f"shrinking: {len(smaller.script):,} encounters")
+
+
+def _with_coin(failure: Failure, coin: int) -> list[Encounter]:
+    return [encounter._replace(coin=coin) for encounter in failure.script]
 
 
 def _hostile(plan: Plan, budgets: Budgets, chance: random.Random) -> Schedule:
@@ -103,33 +175,3 @@ class _Among:
     def draw(self, count: int) -> Pairs:
         starters, reactors, *_ = self._pairs.draw(count)
         return Pairs(self._agents[starters], self._agents[reactors])
-
-
-def _smallest(trial: Trial, failure: Failure, budgets: Budgets, watcher: Watcher) -> Result:
-    def show(smaller: Failure) -> None:
-        watcher.progress(0, None, f"shrinking: {len(smaller.script):,} encounters")
-
-    shrinker = Shrinker(trial, failure, show)
-    shrinker.shrink()
-    # A run from which nothing can be removed may still take a detour. Few agents can be searched.
-    if shrinker.plan.system.n <= _FEW_AGENTS:
-        search = Verification(shrinker.plan, _FEW_CONFIGURATIONS, math.inf, budgets=budgets)
-        shortest = search.run().scenario
-        if search.was_interrupted:
-            raise KeyboardInterrupt
-        script = getattr(shortest and shortest.scheduler, "encounters", shrinker.failure.script)
-        if len(script) < len(shrinker.failure.script) and shrinker.accepts(script):
-            shrinker.shrink()
-    kind, script, at_end = shrinker.failure
-    if all(len(outcomes) == 1 for outcomes in shrinker.plan.protocol.known.values()):
-        plain = [encounter._replace(coin=None) for encounter in script]
-        scripts = [plain, script]
-    else:
-        scripts = [script]
-    for script in scripts:
-        case = scripted(
-            shrinker.plan.scenario, script, [at_end] if at_end else [], kind == NO_PROGRESS
-        )
-        if (run := confirm(case)) is not None:
-            return run
-    raise EmulationError(f"a run failed with {kind}, but not again; the step function must be pure")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from popemu.agents.errors import InputError
+from popemu.auditing.verdict import CONSENSUS
 from popemu.auditing.violation import NO_PROGRESS
 from popemu.network.models import Mark
 from popemu.network.system import Encounter
@@ -42,6 +43,13 @@ class Shrinker:
         self._on_step(found)
         return True
 
+    def still_fails(self, script: Sequence[Encounter]) -> bool:
+        """Whether this run fails just as the current one does, at its very end."""
+        found = self._trial.replay(script, stalls=self.failure.kind == NO_PROGRESS)
+        return (
+            found is not None and found.is_like(self.failure) and len(found.script) == len(script)
+        )
+
     def _cut_short(self) -> None:
         """A stall is noticed long after it began."""
         low = 0
@@ -62,10 +70,8 @@ class Shrinker:
 
     def _drop_agents(self) -> bool:
         # The user's `finally`, or their hope of a consensus, is about this very population.
-        if self.failure.at_end not in (
-            None,
-            *(c.text for c in self.plan.expectations.once_settled),
-        ):
+        theirs = [condition.name for condition in self.plan.expectations.at_goal]
+        if self.failure.check in (CONSENSUS, *theirs):
             return False
         n = self.plan.system.n
         active = {agent for encounter in self.failure.script for agent in encounter[:2]}

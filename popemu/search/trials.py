@@ -6,13 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popemu.auditing.conditions import consensus_like, first_failure
+from popemu.auditing.conditions import first_failure
+from popemu.auditing.verdict import CONSENSUS
 from popemu.auditing.violation import EXPECTATION, NO_PROGRESS
 from popemu.engines.execution import Execution, Stretch
 from popemu.network.block import Block
 from popemu.network.inline import InlineEngine
 from popemu.network.system import Encounter
 from popemu.scenarios.plan import Plan
+from popemu.scenarios.schema import Scenario
+from popemu.search.cases import scripted
 from popemu.statespace.space import Space
 from popemu.statespace.stalls import look_ahead
 
@@ -25,12 +28,21 @@ class Failure(NamedTuple):
 
     kind: str
     script: list[Encounter]
-    # The condition that fails once the run is silent, if that is the failure.
+    # Which condition failed, or which part of fairness.
+    check: str | None = None
+    # The text of that condition, if it is one that is judged once the run is silent.
     at_end: str | None = None
 
     def is_like(self, other: "Failure") -> bool:
         """Whether the other run fails in the same way."""
-        return self.kind == other.kind and (self.at_end is None) == (other.at_end is None)
+        is_as_late = (self.at_end is None) == (other.at_end is None)
+        return (self.kind, self.check) == (other.kind, other.check) and is_as_late
+
+    def case(self, scenario: Scenario) -> Scenario:
+        """The scenario in which an ordinary run shows it."""
+        at_end = [self.at_end] if self.at_end else []
+        progress, consensus = self.kind == NO_PROGRESS, self.check == CONSENSUS
+        return scripted(scenario, self.script, at_end, progress, consensus)
 
 
 class Trial:
@@ -38,7 +50,8 @@ class Trial:
 
     def __init__(self, plan: Plan, wants_consensus: bool) -> None:
         self.plan, self.wants_consensus = plan, wants_consensus
-        self.encounters = 0
+        # In all its runs: the encounters, and the states that some agent was in.
+        self.encounters, self.seen = 0, set(plan.system.counts)
         self._space = Space(plan, omissions=False)
 
     def play(
@@ -47,42 +60,42 @@ class Trial:
         """With `stalls` None, only a run that ends quietly gets the expensive look for a stall."""
         stretches: list[Stretch] = []
         engine = InlineEngine(self.plan.system)
-        execution = Execution(self.plan, engine, draw)
+        # A late half is no concern here, since an ordinary run confirms whatever is found.
+        execution = Execution(self.plan, engine, draw, lambda now, late: False)
         execution.on_stretch = stretches.append
         deque(execution.play(length), 0)
         auditor, expectations = execution.auditor, self.plan.expectations
         self.encounters += auditor.tally.encounters
+        self.seen |= auditor.seen
         if auditor.violations:
-            return Failure(next(iter(auditor.violations)), _script(stretches))
+            kind = next(iter(auditor.violations))
+            check = auditor.failed_check if kind == EXPECTATION else None
+            return Failure(kind, _script(stretches), check)
         if auditor.ended == "undecided":
             return None
-        conditions, witness = (
-            [*expectations.at_goal, *expectations.once_settled],
-            auditor.matcher.witness,
-        )
-        if self.wants_consensus:
-            conditions.append(consensus_like(witness.counts, self.plan.protocol, witness.counts))
-        if (
-            conditions
-            and auditor.is_silent
-            and (failed := first_failure(conditions, witness.counts))
-        ):
-            return Failure(EXPECTATION, _script(stretches), failed[0].text)
+        conditions = [*expectations.at_goal, *expectations.once_settled]
+        witness, n = auditor.matcher.witness, self.plan.system.n
+        if (conditions or self.wants_consensus) and auditor.is_silent:
+            if self.wants_consensus and auditor.agreement is None:
+                return Failure(EXPECTATION, _script(stretches), CONSENSUS)
+            if failed := first_failure(conditions, witness.counts):
+                return Failure(EXPECTATION, _script(stretches), failed[0].name, failed[0].text)
         if stalls is None:
             stalls = not any(stretch.commits for stretch in stretches[-2:])
         if stalls:
             if len(self._space.cells) > 200_000:
                 self._space = Space(self.plan, omissions=False)
-            cells = self._space.configuration(engine.local_states(), witness.debts)
-            effort = max(STALL_EFFORT, 4 * len(cells) ** 2)
-            if look_ahead(self._space, cells, effort, walk=False).stall is not None:
-                return Failure(NO_PROGRESS, _script(stretches))
+            debts = tuple(map(witness.debts.get, range(n)))
+            cells = self._space.configuration(engine.local_states(), [debts])
+            effort = max(STALL_EFFORT, 4 * n**2)
+            if stall := look_ahead(self._space, cells, effort=effort, walk=False).stall:
+                return Failure(NO_PROGRESS, _script(stretches), stall.check)
         return None
 
     def replay(self, script: Sequence[Encounter], stalls: bool) -> Failure | None:
         """`play` exactly these encounters."""
         rows = np.array([(*e[:3], e.coin or 0) for e in script], dtype=np.int64).reshape(-1, 4)
-        has_coins, now = self.plan.protocol.needs_coins, 0
+        has_coins, now = self.plan.system.needs_coins, 0
 
         def draw(count: int) -> Block:
             nonlocal now

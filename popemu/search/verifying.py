@@ -5,8 +5,10 @@ import time
 from popemu.agents.errors import InputError
 from popemu.agents.events import State
 from popemu.agents.simulators import bundled_simulators
-from popemu.auditing.conditions import consensus_like, first_failure
-from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
+from popemu.auditing.conditions import first_failure
+from popemu.auditing.verdict import CONSENSUS, INCONCLUSIVE, OK, VIOLATED
+from popemu.auditing.warnings import plan_warnings
+from popemu.engines.interrupts import cause_of
 from popemu.results.result import Result
 from popemu.results.summary import plural
 from popemu.runs.runner import plan_for
@@ -17,12 +19,22 @@ from popemu.search.cases import budgets_of, confirm, scripted
 from popemu.search.finding import Finding
 from popemu.statespace.components import bottom_components
 from popemu.statespace.exploring import Budgets, Exploration
+from popemu.statespace.fairness import stall_in
+from popemu.statespace.pairs import pairs_that_never_interact
 from popemu.statespace.space import Space
 from popemu.statespace.stalls import EFFORT, look_ahead
 
 MAX_CONFIGURATIONS = 1_000_000
 MAX_SECONDS = 120.0
 MAX_AGENTS = 64
+_MAX_COMPONENTS_NOTED = 8
+_RAW_COINS = (
+    "the simulator uses or keeps a coin's raw value, and only a few coins were tried; compare a "
+    "coin with a number, as in `coin < 2**31`, or pass it to `Protocol.draw`, and all are covered"
+)
+_UNCONFIRMED = (
+    "some schedule fails a check in one witness and passes in another, so the search left it there"
+)
 
 
 def verify_scenario(
@@ -54,7 +66,6 @@ def verify_scenario(
         )
     search = Verification(plan, max_configurations, began + max_seconds, symmetry, watcher)
     finding = search.run()
-    finding.warnings += loaded._warnings
     if (
         plan.scenario.scheduler.kind != "uniform"
         or plan.scenario.partitions
@@ -64,8 +75,13 @@ def verify_scenario(
             "verify lets any two agents meet at any time: it ignores the scheduler, partitions "
             "and faults"
         )
-    if search.was_interrupted:
-        raise Interrupted(finding)
+    if plan.goal == "limit" and plan.expectations.at_goal:
+        finding.warnings.append(
+            "verify has no last encounter, so it judges `finally` where fair runs end up, and not "
+            "at the scenario's limit"
+        )
+    if search.interruption is not None:
+        raise Interrupted(finding) from search.interruption
     return finding
 
 
@@ -86,12 +102,16 @@ class Verification:
         self._unsettled: dict[str, None] = {}
         # The property that a counterexample's `finally` stands for, if it is not the user's own.
         self._failed: str | None = None
-        self.was_interrupted = False
+        self._notes: list[str] = []
+        self._components_seen = 0
+        self._wants_consensus = plan.goal == "consensus"
+        self.interruption: KeyboardInterrupt | None = None
 
     def run(self) -> Finding:
         """Search, and say what was found or covered."""
         finding = self._judge()
-        finding.warnings += self._plan.expectations.warnings(self._space.seen)
+        is_inert = self._space.settling.active_pair(self._plan.system.counts) is None
+        finding.warnings += plan_warnings(self._plan, self._space.seen, is_inert)
         return finding
 
     def _judge(self) -> Finding:
@@ -99,8 +119,8 @@ class Verification:
         found = None
         try:
             found = self._find()
-        except KeyboardInterrupt:
-            self.was_interrupted = True
+        except KeyboardInterrupt as error:
+            self.interruption = error
             self._unsettled["interrupted before progress was checked everywhere"] = None
         search = self._exploration
         known, covered = len(search.configurations), self._coverage()
@@ -111,24 +131,24 @@ class Verification:
                 *([f"a fair run can fail {self._failed} forever"] if self._failed else []),
             ]
             return Finding("verify", VIOLATED, notes, run=found, configurations=known)
+        if self._space.uses_raw_coins:
+            self._unsettled[_RAW_COINS] = None
         if not search.is_complete:
             depth = len(search.ancestors(search.explored)) - 1
             bound = "max_configurations" if known >= self._limit else "max_seconds"
-            bound = "Ctrl-C" if self.was_interrupted else bound
+            bound = bound if self.interruption is None else cause_of(self.interruption)
+            passed = "was tried" if self._unsettled else "passed the audit"
             notes = [
                 f"the search stopped at {bound} with {known:,} configurations; the space is "
                 "larger, or infinite",
-                f"every schedule of up to {depth} encounters passed the audit, with {covered}",
+                f"every schedule of up to {depth} encounters {passed}, with {covered}",
                 "progress and `finally` are unsettled",
+                *self._unsettled,
             ]
             return Finding("verify", INCONCLUSIVE, notes, configurations=known)
         self._unsettled |= dict.fromkeys(self._plan.expectations.unsettled(self._space.seen))
         if self._plan.system.has_shared_memory:
             self._unsettled["the simulator changes its own attributes, which were not searched"] = (
-                None
-            )
-        if self._space.has_missed_coins:
-            self._unsettled["a randomized rule came to light too late to be tried everywhere"] = (
                 None
             )
         if self._unsettled:
@@ -137,18 +157,17 @@ class Verification:
             f"all {known:,} configurations pass the audit, and progress is possible from each",
             f"this covers {covered}, and says nothing of other sizes",
         ]
-        if self._plan.protocol.needs_coins and not self._plan.system.simulator.coins_only_draw:
-            notes.append("coins were tried only at the values that tell a rule's outcomes apart")
-        return Finding("verify", OK, notes, configurations=known)
+        return Finding("verify", OK, notes + self._notes, configurations=known)
 
     def _find(self) -> Result | None:
         found = confirm(scripted(self._plan.scenario, []))
+        may_relay = not self._plan.meets_its_partner
         if found is None:
-            found = self._search(strict=True)
-        if found is None and self._unsettled:
-            # The first choice of partner led astray, as it can when a simulator relays states.
+            found = self._search(gives_up=may_relay)
+        if found is None and self._unsettled and may_relay:
+            # Face-to-face meetings do not explain what this simulator does.
             self._start(every_witness=True)
-            found = self._search(strict=False)
+            found = self._search(gives_up=False)
         return self._check_bottoms() if found is None else found
 
     def _start(self, every_witness: bool) -> None:
@@ -156,14 +175,16 @@ class Verification:
         self._exploration = Exploration(self._space, self._budgets, self._symmetry)
         self._unsettled.clear()
 
-    def _search(self, strict: bool) -> Result | None:
+    def _search(self, gives_up: bool) -> Result | None:
+        """With `gives_up`, it stops at the first suspect that the audit does not confirm."""
         search, step = self._exploration, max(1, 10_000 // self._plan.system.n**2)
         while not search.is_complete and len(search.configurations) < self._limit:
-            for script in search.advance(step, self._limit):
-                if (found := confirm(scripted(self._plan.scenario, script))) is not None:
+            for script, at_goal in search.advance(step, self._limit):
+                case = scripted(self._plan.scenario, script, [at_goal.text] if at_goal else [])
+                if (found := confirm(case)) is not None:
                     return found
-                self._unsettled["a check fails for some witness other than the audit's own"] = None
-                if strict:
+                self._unsettled[_UNCONFIRMED] = None
+                if gives_up or time.monotonic() > self._deadline:
                     return None
             known = len(search.configurations)
             self._watcher.progress(known, self._limit, f"{known:,} configurations")
@@ -184,9 +205,15 @@ class Verification:
         return None
 
     def _check_progress(self, members: list[int]) -> Result | None:
-        search = self._exploration
-        progress = look_ahead(self._space, list(search.configurations[members[0]][:-1]))
-        if progress.stall is None:
+        space, search, wants_consensus = self._space, self._exploration, self._wants_consensus
+        component = [search.configurations[member][:-1] for member in members]
+        # With the agents in any order, a debt is known to be paid only where there is none left.
+        is_paid = not all(map(space.debts, component))
+        if is_paid and stall_in(space, component, wants_consensus) is None:
+            self._note_pairs(members[0])
+            return None
+        progress = look_ahead(space, list(component[0]), wants_consensus, walk=False)
+        if (stall := progress.stall) is None:
             if not progress.is_certain:
                 self._unsettled["progress is undecided: too many configurations can follow"] = None
             return None
@@ -194,18 +221,33 @@ class Verification:
         line = search.ancestors(members[0])
         while len(line) > 1:
             earlier = list(search.configurations[line[-2]][:-1])
-            if look_ahead(self._space, earlier, EFFORT // 4).stall is None:
+            doom = look_ahead(space, earlier, wants_consensus, EFFORT // 4).stall
+            if doom is None or doom.check != stall.check:
                 break
             line.pop()
-        script = search.path_to(line[-1])[0]
-        return self._confirmed(confirm(scripted(self._plan.scenario, script, progress=True)))
+        script, lacks_consensus = search.path_to(line[-1])[0], stall.check == CONSENSUS
+        self._failed = CONSENSUS if lacks_consensus else None
+        case = scripted(self._plan.scenario, script, progress=True, consensus=lacks_consensus)
+        return self._confirmed(confirm(case))
+
+    def _note_pairs(self, member: int) -> None:
+        self._components_seen += 1
+        if self._notes or self._components_seen > _MAX_COMPONENTS_NOTED:
+            return
+        search = self._exploration
+        if pairs := pairs_that_never_interact(
+            self._space, list(search.configurations[member][:-1])
+        ):
+            order = search.path_to(member)[1]
+            self._notes.append(
+                f"some pairs, such as starter {order[pairs[0][0]]} and reactor "
+                f"{order[pairs[0][1]]}, can come to never finish an interaction that is "
+                "announced; this protocol does not need them to"
+            )
 
     def _check_finally(self, members: list[int]) -> Result | None:
         plan, search = self._plan, self._exploration
         conditions = [*plan.expectations.at_goal, *plan.expectations.once_settled]
-        if plan.goal == "consensus":
-            first = self._space.counts(search.configurations[members[0]][:-1])
-            conditions.append(consensus_like(first, plan.protocol, self._space.seen))
         passed: set[frozenset[tuple[State, int]]] = set()
         for member in members if conditions else ():
             counts = self._space.counts(search.configurations[member][:-1])

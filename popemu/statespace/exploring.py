@@ -7,14 +7,26 @@ futures, and are stored as one: with their cells sorted.
 from array import array
 from collections.abc import Iterator
 from itertools import pairwise, permutations
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from popemu.network.system import Encounter
+from popemu.scenarios.expressions import Condition
+from popemu.statespace.goals import Goal
 from popemu.statespace.space import Move, Space
 
 # The cells, and then what is left of the budgets.
 Configuration: TypeAlias = tuple[int, ...]
 Budgets: TypeAlias = tuple[int | None, int | None]
+# The target of an edge whose sequel is unknown, so that its source is in no bottom component.
+UNKNOWN = 2**31 - 1
+
+
+class Suspect(NamedTuple):
+    """A schedule that the audit seems to reject."""
+
+    script: list[Encounter]
+    # The condition that fails because the run reaches its goal there, if that is the fault.
+    at_goal: Condition | None = None
 
 
 class Exploration:
@@ -23,6 +35,7 @@ class Exploration:
     def __init__(self, space: Space, budgets: Budgets, symmetry: bool = True) -> None:
         """`budgets` bound all omissions, and those at the leader."""
         self.space, self._symmetry = space, symmetry
+        self._goal = Goal(space)
         self._budgets = [budgets]
         self._spent: dict[tuple[int, bool], int | None] = {}
         self._initial = space.configuration()
@@ -44,19 +57,25 @@ class Exploration:
         """Whether every reachable configuration has been explored."""
         return self.explored == len(self.configurations)
 
-    def advance(self, count: int, limit: int) -> Iterator[list[Encounter]]:
+    def advance(self, count: int, limit: int) -> Iterator[Suspect]:
         """Explore `count` more, while fewer than `limit` are known; yield each suspect schedule."""
+        if not self.explored and (at_goal := self._goal.fails_on_arrival(None, self._initial)):
+            yield Suspect([], at_goal)
         configurations, numbers, parents = self.configurations, self._numbers, self._parents
         for number in range(self.explored, self.explored + count):
             if number == len(configurations) or len(configurations) >= limit:
                 return
-            clean = set()
-            for starter, reactor, move, cells, budgets in self._successors(configurations[number]):
-                if cells is None:
+            clean, here = set(), configurations[number]
+            for starter, reactor, move, cells, budgets in self._successors(here):
+                at_goal = None
+                if move.is_global and cells is not None:
+                    at_goal = self._goal.fails_on_arrival(here[:-1], cells)
+                if cells is None or at_goal is not None:
                     script, order = self.path_to(number)
-                    yield [*script, Encounter(order[starter], order[reactor], move.mark, move.coin)]
-                    # Its sequel is unknown, so this is in no bottom component.
-                    clean.add(2**31 - 1)
+                    last = Encounter(order[starter], order[reactor], move.mark, move.coin)
+                    yield Suspect([*script, last], at_goal)
+                if cells is None:
+                    clean.add(UNKNOWN)
                     continue
                 if self._symmetry:
                     cells.sort()
@@ -67,6 +86,8 @@ class Exploration:
                     parents.append(number)
                 if not move.mark:
                     clean.add(target)
+            if self.space.is_sampled(here[:-1]):
+                clean.add(UNKNOWN)
             self.targets.extend(clean)
             self.starts.append(len(self.targets))
 

@@ -7,22 +7,23 @@ look at the other agents.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Iterator, Sequence
+from itertools import islice, permutations
+from typing import Any, NamedTuple
 
 from popemu.agents.agent import explain
 from popemu.agents.errors import EmulationError
 from popemu.agents.events import COINS, Half, State, text_of
 from popemu.agents.simulator import Name
-from popemu.auditing.conditions import first_failure
 from popemu.auditing.halves import counterpart, fault_in
-from popemu.auditing.witness import Change, placements
+from popemu.auditing.settling import Settling
+from popemu.auditing.witness import Change
 from popemu.network.models import Mark
 from popemu.scenarios.plan import Plan
+from popemu.statespace.coins import SAMPLES, bounds_met
+from popemu.statespace.witnesses import Debts, Witnesses, witness_counts
 
 _FORESEEN_STATES = 200
-Debts: TypeAlias = list[Half | None]
 
 
 class Cell(NamedTuple):
@@ -60,24 +61,24 @@ class Space:
         self.moves: dict[tuple[int, int], tuple[Move, ...]] = {}
         self._system, self._protocol = plan.system, plan.protocol
         self._marks = (Mark.CLEAN, *(plan.system.model.omissions if omissions else ()))
-        self._every_witness = every_witness
+        self.settling = Settling(plan.protocol, lambda states, limit: True)
+        self.witnesses = Witnesses(plan, self.settling, every_witness)
         self._numbers: dict[tuple[Any, ...], int] = {}
-        self.seen = set(plan.system.counts)
+        self.seen, self.has_seen_a_name = set(plan.system.counts), False
+        # The coins at which the rules seen so far change their outcomes.
         self._coins, self._entries = [0], 0
-        self.has_missed_coins = False
-        if not plan.system.simulator.coins_only_draw and self._protocol.needs_coins:
-            # It may keep a coin for a rule that it has yet to meet.
-            self._protocol.closure(plan.system.counts, _FORESEEN_STATES)
-            self._notice_coins()
-        self._expected: dict[frozenset[tuple[State, int]], bool] = {}
+        # Whether a step has used a coin's raw value, and the pairs of cells whose encounter without
+        # an omission does so. Only some of the moves between those are known.
+        self.uses_raw_coins = False
+        self.sampled: set[tuple[int, int]] = set()
 
     def configuration(
-        self, local_states: Sequence[Any] | None = None, debts: Mapping[int, Half] | None = None
+        self, local_states: Sequence[Any] | None = None, witnesses: Sequence[Debts] = ()
     ) -> list[int]:
-        """By default, the initial one."""
+        """By default, the initial one, and with no debts."""
         system = self._system
         return [
-            self.cell(local, agent == system.leader, ((debts or {}).get(agent),))
+            self.cell(local, agent == system.leader, tuple(w[agent] for w in witnesses) or (None,))
             for agent, local in enumerate(local_states or system.initial_locals())
         ]
 
@@ -92,6 +93,8 @@ class Space:
             state = simulator.simulated(local)
             self.seen.add(state)
             self.cells.append(Cell(local, is_leader, debts, state, simulator.name(local)))
+            if self.cells[-1].name is not None:
+                self.has_seen_a_name = True
         return number
 
     def between(self, starter: int, reactor: int) -> tuple[Move, ...]:
@@ -103,61 +106,57 @@ class Space:
             moves = self.moves[starter, reactor] = tuple(self._work_out(starter, reactor))
         return moves
 
+    def successors(self, cells: list[int]) -> Iterator[tuple[int, int, Move, list[int] | None]]:
+        """(starter, reactor, move, the configuration after it) for each move with no omission."""
+        for starter, reactor in permutations(range(len(cells)), 2):
+            for move in self.between(cells[starter], cells[reactor]):
+                if not move.mark:
+                    yield starter, reactor, move, self.follow(cells, starter, reactor, move)
+
+    def follow(self, cells: list[int], starter: int, reactor: int, move: Move) -> list[int] | None:
+        """The configuration after any move, or None if the audit would object."""
+        if move.is_global:
+            return self.settle(cells, starter, reactor, move)
+        after = cells.copy()
+        after[starter], after[reactor] = move.starter, move.reactor
+        return after
+
     def settle(self, cells: list[int], starter: int, reactor: int, move: Move) -> list[int] | None:
         """The configuration after a global move, or None if the audit would object."""
         if move.is_faulty:
             return None
         agents = [self.cells[number] for number in cells]
-        witnesses = [list(debts) for debts in zip(*(a.debts for a in agents), strict=True)]
+        witnesses: list[Debts] = list(zip(*(agent.debts for agent in agents), strict=True))
         states = [agent.state for agent in agents]
         sides = (starter, reactor, move.starter), (reactor, starter, move.reactor)
         for (agent, physical, new), half in zip(sides, move.halves, strict=True):
             agents[agent] = self.cells[new]
             if half is not None and half.after != half.before:
-                witnesses = [
-                    w for old in witnesses for w in self._place(old, states, agent, physical, half)
-                ]
+                other = counterpart(self._protocol, half)
+                assert other is not None, "or the move would be faulty"
+                change = Change(0, agent, physical, half, other)
+                witnesses = self.witnesses.after(witnesses, states, change)
                 states[agent] = half.after
-                if not witnesses or not all(self._holds(states, debts) for debts in witnesses):
+                if not witnesses:
                     return None
         names = [agent.name for agent in agents if agent.name is not None]
         if len(set(names)) < len(names):
             return None
-        if len(witnesses) > 1:
-            # A witness with no debt can go on in every way that another can.
-            clear = [debts for debts in witnesses if not any(debts)][:1]
-            witnesses = clear or [list(w) for w in sorted(set(map(tuple, witnesses)), key=repr)]
         columns = zip(agents, zip(*witnesses, strict=True), strict=True)
         return [self.cell(agent.local, agent.is_leader, debts) for agent, debts in columns]
 
     def counts(self, cells: Sequence[int]) -> Counter[State]:
-        """Of witness states."""
+        """Of the states of the witness with the fewest debts."""
         agents = [self.cells[number] for number in cells]
-        return _witness_counts([a.state for a in agents], [a.debts[0] for a in agents])
+        return witness_counts([a.state for a in agents], [a.debts[0] for a in agents])
 
-    def _place(
-        self, debts: Debts, states: list[State], agent: int, physical: int, half: Half
-    ) -> Iterator[Debts]:
-        other = counterpart(self._protocol, half)
-        assert other is not None
-        free = [None if debt else q for q, debt in zip(states, debts, strict=True)]
-        for partner in placements(Change(0, agent, physical, half, other), debts[agent], free):
-            if partner is None:
-                yield [*debts[:agent], None, *debts[agent + 1 :]]
-                return
-            owes = other.after != other.before
-            yield [*debts[:partner], other, *debts[partner + 1 :]] if owes else debts
-            if not (owes and self._every_witness):
-                return
+    def debts(self, cells: Sequence[int]) -> list[Half]:
+        """Those of the same witness."""
+        return [debt for number in cells if (debt := self.cells[number].debts[0]) is not None]
 
-    def _holds(self, states: list[State], debts: Debts) -> bool:
-        if not self.plan.expectations.always:
-            return True
-        counts = _witness_counts(states, debts)
-        key = frozenset(counts.items())
-        if key not in self._expected:
-            self._expected[key] = first_failure(self.plan.expectations.always, counts) is None
-        return self._expected[key]
+    def is_sampled(self, cells: Sequence[int]) -> bool:
+        """Whether a raw coin could take this configuration somewhere that is not known."""
+        return bool(self.sampled) and not self.sampled.isdisjoint(permutations(cells, 2))
 
     def _work_out(self, starter: int, reactor: int) -> Iterator[Move]:
         old = self.cells[starter], self.cells[reactor]
@@ -165,7 +164,9 @@ class Space:
         # An omission that does what no omission does only wastes the budget.
         known: set[tuple[Any, ...]] = {(starter, reactor, None, None)}
         for mark in self._marks:
-            outcomes = self._outcomes(old, mark)
+            outcomes, is_complete = self._outcomes(old, mark)
+            if not is_complete and mark == Mark.CLEAN:
+                self.sampled.add((starter, reactor))
             for (first, second, *halves), coin in outcomes.items():
                 if (first, second, *halves) in known:
                     continue
@@ -175,19 +176,37 @@ class Space:
                 is_global = faulty or any(
                     (a.state, a.name) != (b.state, b.name) for a, b, _ in steps
                 )
-                fixed = coin if len(outcomes) > 1 else None
+                fixed = None if is_complete and len(outcomes) == 1 else coin
                 yield Move(first, second, mark, is_global, at_leader, fixed, tuple(halves), faulty)
 
-    def _outcomes(self, old: tuple[Cell, Cell], mark: int) -> dict[tuple[Any, ...], int]:
-        """Each way that it can go, with a coin that leads there."""
-        outcomes: dict[tuple[Any, ...], int] = {}
-        # The list grows as the steps bring new randomized rules to light.
-        for coin in self._coins:
-            (first, half), (second, other) = self._meet(old[0].local, old[1].local, mark, coin)
+    def _outcomes(self, old: tuple[Cell, Cell], mark: int) -> tuple[dict[Any, int], bool]:
+        """Each way that it can go, with a coin that leads there; and whether those are all."""
+        outcomes: dict[Any, int] = {}
+        system, is_complete = self._system, True
+        # Either list grows as the steps bring further coins to light.
+        coins = self._coins if system.simulator.coins_only_draw else [0]
+        for coin in coins:
+            steps = (first, half), (second, other) = self._meet(
+                old[0].local, old[1].local, mark, coin
+            )
             cells = self.cell(first, *old[0][1:3]), self.cell(second, *old[1][1:3])
             outcomes.setdefault((*cells, half, other), coin)
-            self._notice_coins()
-        return outcomes
+            if coins is self._coins:
+                self._notice_coins()
+                continue
+            bounds = bounds_met(system, old[0].local, old[1].local, mark, coin, steps)
+            if bounds is None:
+                is_complete, bounds = False, self._sample_coins()
+            coins += sorted(bounds.difference(coins))
+        return outcomes, is_complete
+
+    def _sample_coins(self) -> set[int]:
+        if not self.uses_raw_coins:
+            self.uses_raw_coins = True
+            # It may keep a coin for a rule that it has yet to meet.
+            self._protocol.closure(self._system.counts, _FORESEEN_STATES)
+        self._notice_coins()
+        return {*SAMPLES, *self._coins}
 
     def _meet(self, starter: Any, reactor: Any, mark: int, coin: int) -> Any:
         try:
@@ -210,10 +229,7 @@ class Space:
     def _notice_coins(self) -> None:
         known = self._protocol.known
         for outcomes in islice(reversed(known.values()), len(known) - self._entries):
-            if new := [o.bound for o in outcomes if o.bound not in (COINS, *self._coins)]:
-                self._coins += new
-                if self.moves and not self._system.simulator.coins_only_draw:
-                    self.has_missed_coins = True
+            self._coins += [o.bound for o in outcomes if o.bound not in (COINS, *self._coins)]
         self._entries = len(known)
 
     def _is_faulty(self, old: Cell, new: Cell, half: Half | None) -> bool:
@@ -226,7 +242,3 @@ class Space:
         change = text_of(old.state), text_of(new.state)
         expectations = self.plan.expectations.moves.values()
         return old.state != new.state and not all(allows(*change) for allows in expectations)
-
-
-def _witness_counts(states: Sequence[State], debts: Debts) -> Counter[State]:
-    return Counter(q if debt is None else debt.after for q, debt in zip(states, debts, strict=True))

@@ -1,39 +1,31 @@
-"""Progress: from here, with no more omissions, can everyone be named and every pair interact?
+"""Progress: from here, with no more omissions, can the run still go on fairly?
 
-A stall is reported only when every configuration that can follow has been seen, never from a
-time-out. The simulator is a black box, so a pair has interacted when its two agents have each
-taken their half of one rule, or one has and the rule leaves the other as it is.
+A stall is reported only when every configuration that can follow has been seen, and every bottom
+component among them fails `fairness.py`. It never comes from a time-out.
 """
 
 import random
-from collections import defaultdict
-from collections.abc import Mapping
-from contextlib import suppress
-from itertools import permutations
+from itertools import accumulate, chain
 from typing import NamedTuple
 
-from popemu.agents.errors import RuleError
-from popemu.agents.events import State
-from popemu.agents.outcomes import show
-from popemu.agents.protocol import Protocol
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.halves import counterpart
-from popemu.auditing.settling import can_meet, present_pairs
-from popemu.auditing.violation import NO_PROGRESS
+from popemu.auditing.verdict import CONSENSUS
+from popemu.auditing.violation import EXPECTATION, NO_PROGRESS, Violation
+from popemu.auditing.witness import Change
+from popemu.network.block import Commit
 from popemu.network.inline import InlineEngine
-from popemu.network.schedulers.reach import some
-from popemu.statespace.space import Move, Space
+from popemu.statespace.components import bottom_components
+from popemu.statespace.exploring import UNKNOWN
+from popemu.statespace.fairness import Stall, Transition, stall_in, transitions, unnamed
+from popemu.statespace.space import Space
+from popemu.statespace.witnesses import Debts
 
 # In pairs of agents looked at.
 EFFORT = 2_000_000
 _MAX_AGENTS = 300
-
-
-class Stall(NamedTuple):
-    """What can never happen again, and to whom."""
-
-    agents: tuple[int, ...]
-    message: str
+# Following every witness takes time exponential in the agents.
+_MAX_AGENTS_FOR_ALL_WITNESSES = 8
 
 
 class ProgressCheck(NamedTuple):
@@ -45,151 +37,152 @@ class ProgressCheck(NamedTuple):
 
 def judge_progress(auditor: Auditor) -> None:
     """`[expect] progress`, at the end of a run."""
-    plan, end = auditor.plan, auditor.tally.encounters
     if auditor.violations or auditor.ended == "undecided":
         return
-    progress = ProgressCheck(False)
-    if plan.system.n <= _MAX_AGENTS:
-        # The run's own engine may have played past the end, so the local states are derived again.
-        schedule, engine = plan.schedule(), InlineEngine(plan.system)
-        while schedule.now < end:
-            engine.play(schedule.draw(min(engine.max_block, end - schedule.now)))
-        space = Space(plan, omissions=False, every_witness=not plan.meets_its_partner)
-        start = space.configuration(engine.local_states(), auditor.matcher.witness.debts)
-        progress = look_ahead(space, start)
-    if progress.stall is not None:
-        auditor.report(NO_PROGRESS, end, *progress.stall)
-    elif not progress.is_certain:
+    progress = _at_the_end(auditor) if auditor.plan.system.n <= _MAX_AGENTS else None
+    if progress is None or not progress.is_certain:
         auditor.leave_unsettled(
-            "expect.progress is undecided: too many configurations can follow, or some are faulty"
+            "expect.progress is undecided: too many configurations can follow, some are faulty, or "
+            "a coin's raw value chooses among them"
         )
+    elif (stall := progress.stall) is not None:
+        kind = EXPECTATION if stall.check == CONSENSUS else NO_PROGRESS
+        message = f"whatever happens next, {stall.message}"
+        violation = Violation(kind, auditor.tally.encounters, stall.agents, message)
+        auditor.report_stall(stall.check, violation)
 
 
 def look_ahead(
-    space: Space, start: list[int], effort: int = EFFORT, walk: bool = True
+    space: Space,
+    start: list[int],
+    wants_consensus: bool = False,
+    effort: int = EFFORT,
+    walk: bool = True,
 ) -> ProgressCheck:
     """Without `walk`, progress is rarely shown in a large population, but a stall is as certain."""
     if len(start) > _MAX_AGENTS:
         return ProgressCheck(False)
-    goals, pairs = _Goals(space, start), list(permutations(range(len(start)), 2))
-    seen, waiting, spent = {tuple(start)}, [start], 0
-    is_whole, chance = True, random.Random(0)
-    while waiting and spent < effort:
-        if walk and spent > effort // 100:
-            # Too many to list quickly, so a stall is unlikely: look for the evidence of none.
-            walk = False
-            _wander(space, goals, start, effort // 4, chance)
-        if goals.are_met:
-            return ProgressCheck(True)
-        cells = waiting.pop(chance.randrange(max(0, len(waiting) - 8), len(waiting)))
-        spent += len(pairs)
-        for starter, reactor in pairs:
-            for move in space.between(cells[starter], cells[reactor]):
-                if move.mark:
-                    break
-                after = goals.follow(cells, starter, reactor, move)
-                if after is None:
-                    is_whole = False  # A violation lies that way, which is no stall.
-                elif (key := tuple(after)) not in seen:
-                    seen.add(key)
-                    waiting.append(after)
-    if goals.are_met:
+    future, looks_fair = _Future(space, start, wants_consensus), False
+    if walk and not future.explore(effort // 100):
+        # Too many to list quickly, so a stall is unlikely: look for the evidence of none.
+        looks_fair = future.wander(effort // 4)
+    is_listed = future.explore(effort)
+    if future.can_rest:
         return ProgressCheck(True)
-    return ProgressCheck(False) if waiting or not is_whole else ProgressCheck(True, goals.missed())
+    progress = future.judge() if is_listed else ProgressCheck(False)
+    return progress if progress.is_certain else ProgressCheck(looks_fair)
 
 
-def _wander(
-    space: Space, goals: "_Goals", cells: list[int], steps: int, chance: random.Random
-) -> None:
-    n = len(cells)
-    for _ in range(steps):
-        starter = chance.randrange(n)
-        reactor = (starter + chance.randrange(1, n)) % n
-        moves = [m for m in space.between(cells[starter], cells[reactor]) if not m.mark]
-        if moves:
-            cells = goals.follow(cells, starter, reactor, chance.choice(moves)) or cells
-            if goals.are_met:
-                return
+def _at_the_end(auditor: Auditor) -> ProgressCheck:
+    plan, end = auditor.plan, auditor.tally.encounters
+    n, wants_consensus = plan.system.n, plan.goal == "consensus" and auditor.ended != "consensus"
+    may_retry = not plan.meets_its_partner and n <= _MAX_AGENTS_FOR_ALL_WITNESSES
+    # The run's own engine may have played past the end, so the local states are derived again.
+    schedule, engine = plan.schedule(), InlineEngine(plan.system)
+    every = Space(plan, omissions=False, every_witness=True)
+    witnesses: list[Debts] = [(None,) * n] if may_retry else []
+    states = list(plan.system.states())
+    while schedule.now < end:
+        for commit in engine.play(schedule.draw(min(engine.max_block, end - schedule.now))):
+            if witnesses and commit.state != states[commit.agent]:
+                witnesses = every.witnesses.after(witnesses, states, _change(every, commit))
+            states[commit.agent] = commit.state
+    space, debts = Space(plan, omissions=False), auditor.matcher.witness.debts
+    start = space.configuration(engine.local_states(), [tuple(map(debts.get, range(n)))])
+    progress = look_ahead(space, start, wants_consensus)
+    if progress.is_certain or not witnesses:
+        return progress
+    return look_ahead(every, every.configuration(engine.local_states(), witnesses), wants_consensus)
 
 
-class _Goals:
-    """What has not yet been seen to happen."""
+def _change(space: Space, commit: Commit) -> Change:
+    assert commit.half is not None, "the audit has passed it"
+    other = counterpart(space.plan.protocol, commit.half)
+    assert other is not None
+    return Change(0, commit.agent, commit.partner, commit.half, other)
 
-    def __init__(self, space: Space, start: list[int]) -> None:
-        agents = [space.cells[number] for number in start]
-        self._space = space
-        self._unnamed = {a for a, cell in enumerate(agents) if cell.name is None}
-        # A simulator that names nobody, here or anywhere seen, does without names.
-        is_naming = space.plan.system.simulator.names_agents
-        if not is_naming and all(cell.name is None for cell in space.cells):
-            self._unnamed = set()
-        self._owing = {a for a, cell in enumerate(agents) if all(cell.debts)}
-        self._pairs = set(permutations(range(len(start)), 2))
-        # The outcomes that change something, of rules that have applied in every configuration.
-        self._rules = _enabled(space.plan.protocol, space.counts(start))
-        # Who has taken which side of which rule.
-        self._takers: defaultdict[tuple[int, State, State], set[int]] = defaultdict(set)
 
-    @property
-    def are_met(self) -> bool:
-        return not (self._pairs or self._unnamed or self._owing or self._rules)
+class _Future:
+    """The configurations that can follow one, with the agents told apart."""
 
-    def follow(self, cells: list[int], starter: int, reactor: int, move: Move) -> list[int] | None:
-        space = self._space
-        if move.is_global:
-            after = space.settle(cells, starter, reactor, move)
-            if after is None:
-                return None
-            self._unnamed = {a for a in self._unnamed if space.cells[after[a]].name is None}
-            self._owing = {a for a in self._owing if all(space.cells[after[a]].debts)}
-            if self._rules:
-                counts = space.counts(after)
-                self._rules = {(a, b, k) for a, b, k in self._rules if can_meet(counts, a, b)}
-        else:
-            after = cells.copy()
-            after[starter], after[reactor] = move.starter, move.reactor
-        if move.halves != (None, None):
-            self._count_halves(cells, (starter, reactor), move)
-        return after
+    def __init__(self, space: Space, start: list[int], wants_consensus: bool) -> None:
+        self._space, self._start, self._wants_consensus = space, start, wants_consensus
+        self._configurations, self._numbers = [start], {tuple(start): 0}
+        self._edges: list[set[int]] = []
+        # Whether one of them is silent for good, which is a fair way to go on.
+        self.can_rest = self._is_at_rest(start)
 
-    def missed(self) -> Stall:
-        opening = "whatever happens next,"
-        if self._unnamed:
-            agents = sorted(self._unnamed)
-            return Stall(tuple(agents), f"{opening} agent {some(agents)} can never get a name")
-        if self._owing:
-            agents = sorted(self._owing)
-            text = f"{opening} agent {some(agents)} can never finish the interaction that it is in"
-            return Stall(tuple(agents), text)
-        if not self._pairs:
-            a, b, draw = min(self._rules, key=repr)
-            outcome = self._space.plan.protocol.outcomes(a, b)[draw]
-            rule = f"{show((a, b))} -> {show(outcome[:2])}"
-            return Stall((), f"{opening} the rule {rule} always applies and is never carried out")
-        (starter, reactor), others = min(self._pairs), len(self._pairs) - 1
-        text = f"{opening} starter {starter} and reactor {reactor} can never finish an interaction"
-        return Stall(
-            (starter, reactor), text + (f", nor can {others} of the other pairs" if others else "")
-        )
+    def explore(self, effort: int) -> bool:
+        """Go on until this much has been spent in all. Returns whether there is no more to do."""
+        space, known, edges = self._space, self._configurations, self._edges
+        while len(edges) < len(known) and not self.can_rest:
+            if len(edges) * len(self._start) * (len(self._start) - 1) > effort:
+                return False
+            cells, targets = known[len(edges)], set()
+            for _, _, move, after in space.successors(cells):
+                if after is None:
+                    targets.add(UNKNOWN)  # A violation lies that way, which is no stall.
+                    continue
+                number = self._numbers.setdefault(tuple(after), len(known))
+                if number == len(known):
+                    known.append(after)
+                    self.can_rest = self.can_rest or (move.is_global and self._is_at_rest(after))
+                targets.add(number)
+            edges.append(targets | {UNKNOWN} if space.is_sampled(cells) else targets)
+        return True
 
-    def _count_halves(self, cells: list[int], agents: tuple[int, int], move: Move) -> None:
-        for agent, half in zip(agents, move.halves, strict=True):
-            other = half and counterpart(self._space.plan.protocol, half)
-            if half is None or other is None:
+    def judge(self) -> ProgressCheck:
+        """Once all have been explored."""
+        starts, stalls = [0, *accumulate(map(len, self._edges))], []
+        for members in bottom_components(starts, list(chain.from_iterable(self._edges))):
+            component = [self._configurations[member] for member in sorted(members)]
+            if (stall := stall_in(self._space, component, self._wants_consensus)) is None:
+                return ProgressCheck(True)
+            stalls.append(stall)
+        if any(UNKNOWN in targets for targets in self._edges):
+            return ProgressCheck(False)
+        if len(set(stalls)) == 1:
+            return ProgressCheck(True, stalls[0])
+        message = f"the run comes to a dead end, such as one in which {stalls[0].message}"
+        return ProgressCheck(True, stalls[0]._replace(message=message))
+
+    def wander(self, steps: int) -> bool:
+        """Whether a random run names everyone, pays the debts, and carries out what it enables.
+
+        A rule may be enabled early and then never again, so the tally starts afresh now and then.
+        """
+        space, cells, chance = self._space, self._start, random.Random(0)
+        n, owed, protocol = len(cells), set(space.debts(cells)), space.plan.protocol
+        enabled, done = set(transitions(protocol, space.counts(cells))), set[Transition]()
+        for step in range(1, steps + 1):
+            starter = chance.randrange(n)
+            reactor = (starter + chance.randrange(1, n)) % n
+            moves = [m for m in space.between(cells[starter], cells[reactor]) if not m.mark]
+            if step.bit_count() == 1:
+                enabled = set(transitions(protocol, space.counts(cells)))
+            if not moves:
                 continue
-            first, second = (other, half) if half.role else (half, other)
-            self._rules.discard((first.before, second.before, half.draw))
-            self._takers[half.role, half.before, half.partner].add(agent)
-            partners = self._takers[other.role, other.before, other.partner]
-            if other.after == other.before:
-                states = (self._space.cells[number].state for number in cells)
-                partners = partners | {a for a, q in enumerate(states) if q == other.before}
-            self._pairs -= {(a, agent) if half.role else (agent, a) for a in partners}
+            move = chance.choice(moves)
+            if (after := space.follow(cells, starter, reactor, move)) is None:
+                continue
+            cells = after
+            if not move.is_global:
+                continue
+            if self._is_at_rest(cells):
+                self.can_rest = True
+                return True
+            for half in filter(None, move.halves):
+                owed.discard(half)
+                if (other := counterpart(protocol, half)) is not None:
+                    first, second = (other, half) if half.role else (half, other)
+                    done.add(((first.before, second.before), (first.after, second.after)))
+            enabled.update(transitions(protocol, space.counts(cells)))
+            if enabled <= done and not owed and not unnamed(space, cells):
+                return True
+        return False
 
-
-def _enabled(protocol: Protocol, counts: Mapping[State, int]) -> set[tuple[State, State, int]]:
-    found = set()
-    for pair in present_pairs(counts):
-        with suppress(RuleError):  # The step that meets this pair will report it.
-            found |= {(*pair, k) for k, o in enumerate(protocol.outcomes(*pair)) if o[:2] != pair}
-    return found
+    def _is_at_rest(self, cells: list[int]) -> bool:
+        space = self._space
+        if space.debts(cells) or space.settling.active_pair(space.counts(cells)) is not None:
+            return False
+        return stall_in(space, [cells], self._wants_consensus) is None

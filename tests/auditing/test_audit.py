@@ -9,7 +9,7 @@ import pytest
 from support import inline, kinds, limit, random_rules, random_scenario, scenario
 
 import popemu
-from popemu.auditing import matching, rematching
+from popemu.auditing import relaying
 from popemu.network.inline import InlineEngine
 
 
@@ -136,12 +136,12 @@ def test_a_wrong_guess_about_a_relay_is_taken_back():
     result = inline(relayed("0>1 1>3 2>3"), out="run")
     assert (result.verdict, result.changes, has_witness(result)) == ("ok", 2, True)
     assert [row[:2] for row in popemu.export("run", "simulated")][1:] == [(0, 2), (3, 1)]
-    assert kinds(popemu.verify(relayed(""))) == ["no-progress"]
+    popemu.verify(relayed("")).check()
 
 
-@pytest.mark.parametrize(("module", "bound"), [(rematching, "MAX_TRIES"), (matching, "MAX_WINDOW")])
-def test_giving_up_on_a_relay_is_inconclusive(monkeypatch, module, bound):
-    monkeypatch.setattr(module, bound, 0)
+@pytest.mark.parametrize("bound", ["MAX_TRIES", "MAX_WINDOW"])
+def test_giving_up_on_a_relay_is_inconclusive(monkeypatch, bound):
+    monkeypatch.setattr(relaying, bound, 0)
     result = inline(relayed("0>1 1>3 2>3"))
     assert (result.verdict, result.ended) == ("inconclusive", "undecided")
 

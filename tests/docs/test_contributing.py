@@ -88,6 +88,6 @@ def test_a_class_gets_one_verdict_wherever_its_file_is(source, call):
             call(f"{command} s.toml {IDS} --set simulator.name={name}")
             for name in ("relay", "mine.py:Relay")
         )
-        assert inside["verdict"] == ("ok" if command == "run" else "violated")
+        assert inside["verdict"] == "ok"
         for key in ("verdict", "violations", "digest", "configurations"):
             assert inside.get(key) == outside.get(key)

@@ -72,7 +72,9 @@ def spy(model, script, out):
     lines = [line.split(" ", 4) for line in Path(out, "agents.log").read_text().splitlines()]
     assert os.getpid() not in {int(line[1]) for line in lines}
     assert len({line[1] for line in lines}) == len({line[2] for line in lines})
-    return {q: [line[4] for line in lines if line[2] == q] for q in "pc"}
+    # A coin is drawn afresh for each encounter, and so tells nothing.
+    seen = [(line[2], re.sub(r"coin=\d+", "coin=0", line[4])) for line in lines]
+    return {q: [event for agent, event in seen if agent == q] for q in "pc"}
 
 
 @pytest.mark.parametrize("model", EVENTS)

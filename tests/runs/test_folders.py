@@ -104,8 +104,8 @@ def test_an_edited_result_or_scenario_is_caught(saved, file, old, new):
 
 
 def test_a_later_format_is_refused_by_name(saved):
-    rewrite(lambda records: records[0].update(version=2))
-    with pytest.raises(popemu.InputError, match="format 2, from a later popemu"):
+    rewrite(lambda records: records[0].update(version=3))
+    with pytest.raises(popemu.InputError, match="format 3, from a later popemu"):
         popemu.audit("run")
 
 

@@ -27,7 +27,13 @@ FAULTS = [
     (past_the_bound("T3", "arrays"), "duplicate-name", 4),
     (scenario("T1", "direct"), "unmatched", 2),
     (scenario("IO", faulty.Lazy), "no-progress", 0),
-    (scenario("IT", {"name": "token", "unsafe": True}, {"p": 1, "c": 1}), "no-progress", 0),
+    (
+        scenario(
+            "IT", {"name": "token", "unsafe": True}, {"p": 1, "c": 1}, protocol=["c p -> cs spent"]
+        ),
+        "no-progress",
+        0,
+    ),
 ]
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from popemu.agents.errors import InputError, RuleError
 from popemu.agents.spelling import STANDARD, VERSIONS, spelled_by
+from popemu.auditing.idle_halves import LateHalf
 from popemu.auditing.tally import Tally
 from popemu.auditing.violation import MISMATCH
 from popemu.engines.execution import Execution
@@ -186,7 +187,13 @@ class _Playback(Execution):
     """An execution whose commits come from the trace."""
 
     def __init__(self, plan: Plan, trace: Trace) -> None:
-        super().__init__(plan, _RecordedEngine(plan, trace), _Redrawn(plan, trace).draw)
+        def foresight(now: int, late: set[LateHalf]) -> bool:
+            # Playing on takes the simulator, so what that showed is believed.
+            return (now, len(late)) in trace.waits
+
+        super().__init__(plan, _RecordedEngine(plan, trace), _Redrawn(plan, trace).draw, foresight)
+        if trace.was_judged_on_guesses:
+            self.auditor.play_out(trace.encounters)
         self._trace = trace
 
     def audit_block(self, block: Block) -> None:

@@ -68,7 +68,7 @@ class Recorder:
         def add(stretch: Stretch) -> None:
             with writing(self.folder / TRACE, self._hint):
                 kept = stretch if execution.keep else stretch._replace(commits=None)
-                self._trace.add(kept, execution.tally)
+                self._trace.add(kept, execution.auditor)
             self._commits += len(stretch.commits or ())
             execution.keep = self._keeps(execution.tally.encounters)
 

@@ -4,7 +4,7 @@ It holds no schedule, which the seed gives again, and no code: for a Python rule
 entries of δ that were used. Each stretch has the running tally, and its commits if they were kept.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from itertools import islice
 from pathlib import Path
@@ -17,14 +17,14 @@ from popemu.agents.protocol import Protocol
 from popemu.agents.spelling import VERSIONS, current_unicode
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.tally import Tally
-from popemu.auditing.violation import NO_PROGRESS, Violation
+from popemu.auditing.violation import Violation
 from popemu.engines.execution import Stretch
 from popemu.network.block import Commit
 from popemu.runs.folder.disk import check_version
 from popemu.runs.folder.records import Position, RecordWriter, read_records
 from popemu.scenarios.plan import Plan, Recorded
 
-VERSION = 1
+VERSION = 2
 # What reading a record of the wrong shape can raise.
 MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError)
 
@@ -34,7 +34,7 @@ class TraceWriter:
 
     def __init__(self, records: RecordWriter, plan: Plan) -> None:
         self._records, self._plan = records, plan
-        self._entries = self._outputs = 0
+        self._entries = self._outputs = self._waits = 0
 
     def begin(self, scenario_hash: str, engine: str) -> None:
         """Write the header, with what only the user's code could give again."""
@@ -49,20 +49,24 @@ class TraceWriter:
             header["meets_its_partner"] = plan.meets_its_partner
         self._append("header", header)
 
-    def add(self, stretch: Stretch, tally: Tally) -> None:
+    def add(self, stretch: Stretch, auditor: Auditor) -> None:
         """Write a stretch, and the tally after it."""
-        record: dict[str, Any] = {"tally": asdict(tally), "commits": stretch.commits}
+        record: dict[str, Any] = {"tally": asdict(auditor.tally), "commits": stretch.commits}
         if self._plan.has_hidden_marks and stretch.block is not None:
             record["marks"] = stretch.block.marks.tobytes()
-        self._append("stretch", record)
+        self._append("stretch", record, auditor.waits)
 
     def end(self, auditor: Auditor, digest: str) -> None:
         """Write how the run ended."""
-        stall = auditor.violations.get(NO_PROGRESS)
+        stall = auditor.stall
         record = {"ended": auditor.ended, "digest": digest, "doubts": auditor.unsettled}
-        self._append("end", {**record, "stall": stall and stall.as_dict()})
+        self._append("end", {**record, "stall": stall and stall.as_dict()}, auditor.waits)
 
-    def _append(self, kind: str, record: dict[str, Any]) -> None:
+    def _append(
+        self, kind: str, record: dict[str, Any], waits: Sequence[tuple[int, int]] = ()
+    ) -> None:
+        if len(waits) > self._waits:
+            record["waits"], self._waits = waits[self._waits :], len(waits)
         if self._plan.scenario.protocol.python is not None:
             protocol = self._plan.protocol
             record["delta"] = _newest(protocol.known, self._entries)
@@ -89,6 +93,8 @@ class Trace:
         self.digest: str | None = None
         self.unsettled: list[str] = []
         self.stall: Violation | None = None
+        # As in `Auditor.waits`.
+        self.waits: set[tuple[int, int]] = set()
         self._table: Table = {}
         self._outputs: dict[State, str | None] = {}
         try:
@@ -107,6 +113,16 @@ class Trace:
     def is_full(self) -> bool:
         """Whether every stretch has its commits."""
         return self.kept == len(self.checkpoints)
+
+    @property
+    def version(self) -> int:
+        """Its format."""
+        return int(self._header["version"])
+
+    @property
+    def was_judged_on_guesses(self) -> bool:
+        """Whether a user's simulator ran under format 1's audit, which guessed the partners."""
+        return self.version == 1 and "names" in self._header
 
     @property
     def unicode(self) -> str | None:
@@ -169,6 +185,7 @@ class Trace:
                 if self._table.setdefault(pair, entry) != entry:
                     raise ValueError("it gives δ two answers for one pair")
             self._outputs.update(record.get("outputs", ()))
+            self.waits.update(record.get("waits", ()))
         if not position.offset:
             raise InputError(f"{self.path} has no whole record; run its scenario.toml again")
         if self.ended is not None and position.offset != self.path.stat().st_size:

@@ -18,7 +18,7 @@ from popemu.network.schedulers.base import SchedulerContext
 from popemu.network.system import System, count_states
 from popemu.scenarios.choice import check_fit, choose, find_simulator, is_users
 from popemu.scenarios.expectations import Expectations, build_expectations
-from popemu.scenarios.formats.links import read_links
+from popemu.scenarios.formats.links import read_list
 from popemu.scenarios.population import head_counts
 from popemu.scenarios.protocols import LoadedProtocol, build_protocol
 from popemu.scenarios.schema import DEFAULT_MAX_ENCOUNTERS, Scenario
@@ -57,6 +57,8 @@ class Plan:
     # The user's files that it was built from, each group with its main file first.
     files: list[list[Path]]
     recorded: Recorded | None = None
+    # How the scheduler's file was read, if it has one.
+    reading: str | None = None
 
     @property
     def protocol(self) -> Protocol:
@@ -127,9 +129,10 @@ def make_plan(
     scheduler builds anything that grows with it, such as a graph.
     """
     warnings, model = list(scenario._warnings), MODELS[scenario.model]
-    scheduler, links, files = scenario.scheduler, None, []
+    scheduler, links, files, reading = scenario.scheduler, None, [], None
     if scheduler.reads and (file := getattr(scheduler, "file", None)):
-        links = read_links(Path(file), scheduler.reads, warnings)
+        links, choices, reading = read_list(Path(file), scheduler, warnings)
+        scenario = scenario.replace({f"scheduler.{key}": value for key, value in choices.items()})
         files.append([Path(file)])
     given = [count for _, count in scenario.population]
     counts = head_counts(given, scenario.size, len(links.people) if links else None)
@@ -184,7 +187,7 @@ def make_plan(
     expectations = build_expectations(scenario.expect, loaded, start, open_ended)
     warnings += expectations.ambiguities
     files = [group for group in (*files, loaded.files, code) if group]
-    return Plan(scenario, system, context, expectations, warnings, files, recorded)
+    return Plan(scenario, system, context, expectations, warnings, files, recorded, reading)
 
 
 def _population(

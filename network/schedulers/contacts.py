@@ -7,12 +7,13 @@ import simpy
 from pydantic import Field
 
 from popemu.network.schedulers.base import Links, Pairs, SchedulerContext, Source, with_roles
-from popemu.network.schedulers.reach import Sparse, distinct_pairs
+from popemu.network.schedulers.listed import Listed
+from popemu.network.schedulers.reach import distinct_pairs
 from popemu.network.settings import POSITIVE, Positive
 from popemu.network.streams import Integers, Stream, raw, stream
 
 
-class Contacts(Sparse):
+class Contacts(Listed):
     """A list of `time i j` in order of time, `laps` times over, with roles from the seed."""
 
     kind: str = "contacts"

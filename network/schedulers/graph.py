@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 
 from popemu.agents.errors import InputError
 from popemu.network.schedulers.base import Pairs, SchedulerContext, Source, with_roles
-from popemu.network.schedulers.reach import Sparse, distinct_pairs
+from popemu.network.schedulers.listed import Listed
+from popemu.network.schedulers.reach import distinct_pairs
 from popemu.network.schedulers.uniform import UniformPairs
 from popemu.network.settings import Amount, AnyCase, KeyProblem
 from popemu.network.streams import Integers, Stream, below, high, raw, stream
@@ -17,7 +18,7 @@ from popemu.network.streams import Integers, Stream, below, high, raw, stream
 MAX_EDGES = 10_000_000
 
 
-class Graph(Sparse):
+class Graph(Listed):
     """A uniformly random edge of a ring, a star, a grid, a random graph or an edge list."""
 
     kind: str = "graph"

@@ -117,6 +117,8 @@ def _announce(plan: "Plan") -> None:
 
     system = plan.system
     what = f"{system.n:,} agents, {plan.simulator_name} in {system.model.name}"
+    if plan.reading is not None:
+        what += f"; {printable(plan.reading)}"
     say(f"seed {plan.context.seed}: {what}")
     for warning in plan.warnings:
         say(f"warning: {printable(warning)}")

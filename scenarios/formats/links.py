@@ -8,11 +8,12 @@ from datetime import UTC, datetime
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from popemu.agents.errors import InputError
-from popemu.network.schedulers.base import Links
+from popemu.network.schedulers.base import Links, Scheduler
 from popemu.network.streams import Integers
 from popemu.scenarios.formats.rows import Column, Sheet, is_filled
 from popemu.scenarios.formats.text import MIB, read_text, shorten
@@ -29,10 +30,23 @@ _SECOND_HEADING = re.compile(rf"j|v|b|(?:target|dst|to|reactor){_PERSON}?|{_PERS
 _NUMBER = re.compile(r"[+-]?\d+(?:\.\d*)?")
 
 
-def read_links(path: Path, kind: str, warnings: list[str]) -> Links:
-    """A file of "contacts" or of "edges"."""
+class Listing(NamedTuple):
+    """What was read from a scheduler's file."""
+
+    links: Links
+    # Keys of `[scheduler]` that settle the reading, for the saved scenario.
+    choices: dict[str, Any]
+    # How it was read, with the numbers of agents and links, for the line that opens a run.
+    reading: str
+
+
+def read_list(path: Path, scheduler: Scheduler, warnings: list[str]) -> Listing:
+    """A list of contacts or of edges, as the scheduler `reads`."""
     text = read_text(path, "scheduler.file", MAX_BYTES, warnings)
-    return (parse_contacts if kind == "contacts" else parse_edges)(text, path, warnings)
+    links = (parse_contacts if scheduler.reads == "contacts" else parse_edges)(text, path, warnings)
+    return Listing(
+        links, {}, f"{len(links.people):,} agents, {len(links.first):,} {scheduler.reads}"
+    )
 
 
 def parse_edges(text: str, path: Path, warnings: list[str]) -> Links:

@@ -1,13 +1,14 @@
 """The omission adversaries: which encounters are omissive, and on which sides."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from popemu.network.block import Block, Marks
 from popemu.network.faults import Span
+from popemu.network.labels import AGENT, AgentName, index_of
 from popemu.network.models import Mark, Model
 from popemu.network.settings import (
     COUNT,
@@ -24,6 +25,7 @@ from popemu.network.streams import Stream, below, high, low, raw, stream
 from popemu.network.system import System
 
 DEFAULT_RATE = 0.2
+TARGET_KEYWORDS = ("any", "leader")
 SIDES = {"starter": Mark.STARTER, "reactor": Mark.REACTOR, "both": Mark.BOTH}
 
 
@@ -57,14 +59,21 @@ class Adversary(Settings):
     until: Count | None = Field(None, description=COUNT)
     budget: Count | None = Field(None, description=COUNT)
     leader_budget: Count | None = Field(None, description=COUNT)
-    target: Annotated[Literal["any", "leader"] | Count | list[Count], AnyCase] = Field(
-        "any", description='"any", "leader", an agent\'s index or a list of them'
+    target: AgentName | list[AgentName] = Field(
+        "any", description=f'"any", "leader", {AGENT}, or a list of agents'
     )
     sides: Annotated[Literal["any", "starter", "reactor", "both"], AnyCase] = Field(
         "any", description='"any", "starter", "reactor" or "both"'
     )
     phases: list[Phase] = Field([], description="a list of tables with at, until and rate")
     bursts: Bursts | None = Field(None, description="a table with every, length and rate")
+
+    @field_validator("target", mode="before")
+    @classmethod
+    def _keyword(cls, value: Any) -> Any:
+        """The two keywords ignore case, and labels do not."""
+        is_keyword = isinstance(value, str) and value.strip().lower() in TARGET_KEYWORDS
+        return value.strip().lower() if is_keyword else value
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -90,9 +99,9 @@ class Adversary(Settings):
 
     def targets(self, leader: int | None) -> list[int] | None:
         """The agents whose encounters it may hit; None for all."""
-        if isinstance(self.target, str):
+        if self.target in TARGET_KEYWORDS:
             return [leader] if self.target == "leader" and leader is not None else None
-        return self.target if isinstance(self.target, list) else [self.target]
+        return list(map(index_of, self.target if isinstance(self.target, list) else [self.target]))
 
 
 class Omitter:

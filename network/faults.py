@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from popemu.network.labels import AGENT, AgentName
 from popemu.network.settings import COUNT, Amount, AnyCase, Count, KeyProblem, Settings
 
 
@@ -23,7 +24,9 @@ class Span(Settings):
 class Partition(Span):
     """While it lasts, agents meet only within their group. Those not listed form one more."""
 
-    groups: list[list[Count]] = Field(min_length=1, description="lists of agents, like [[0, 1]]")
+    groups: list[list[AgentName]] = Field(
+        min_length=1, description="lists of agents, like [[0, 1]]"
+    )
 
     @model_validator(mode="after")
     def _disjoint(self) -> Self:
@@ -40,5 +43,5 @@ class Fault(Settings):
     kind: Annotated[Literal["kill", "pause", "leave"], AnyCase] = Field(
         description='"kill", "pause" or "leave"'
     )
-    agent: Count = Field(description="an agent's index")
+    agent: AgentName = Field(description=AGENT)
     seconds: Amount = Field(0.2, le=3600, description="the length of a pause, up to 3600 seconds")

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from popemu.network.adversary import Adversary, Bursts, Phase
 from popemu.network.faults import Fault, Partition
+from popemu.network.labels import index_of
 from popemu.network.streams import Integers
 
 Process: TypeAlias = Generator[simpy.Event, None, None]
@@ -104,7 +105,7 @@ class Timeline:
         yield self._wait(partition.at)
         group = np.full(self._n, -1, dtype=np.int64)
         for number, members in enumerate(partition.groups):
-            group[members] = number
+            group[list(map(index_of, members))] = number
         self._splits[index] = group
         yield self._wait(partition.until)
         del self._splits[index]
@@ -113,6 +114,6 @@ class Timeline:
         for fault in sorted(faults, key=lambda fault: fault.at):
             yield self._wait(fault.at)
             if fault.kind == "leave":
-                self._departed.append(fault.agent)
+                self._departed.append(index_of(fault.agent))
             else:
                 self.due.append(fault)

@@ -42,9 +42,13 @@ def apply_overrides(keys: dict[str, Any], values: Mapping[str, Any]) -> dict[str
     """A copy of a scenario's keys with these dotted ones set. None removes a key."""
     for dotted, value in values.items():
         section, _, rest = dotted.partition(".")
+        # A state or a label may have dots and quotes of its own.
+        name = rest[1:-1] if len(rest) > 1 and rest[0] == rest[-1] == '"' else rest
         if section == "population" and rest:
-            state = rest[1:-1] if len(rest) > 1 and rest[0] == rest[-1] == '"' else rest
-            keys = {**keys, section: _recount(keys.get(section, {}), state, value)}
+            keys = {**keys, section: _recount(keys.get(section, {}), name, value)}
+            continue
+        if section == "placement" and rest:
+            keys = _set(keys, [section, name], value, dotted)
             continue
         if section == "protocol" and rest in PROTOCOL_SOURCES and value is not None:
             for other in PROTOCOL_SOURCES:

@@ -18,7 +18,8 @@ from popemu.network.schedulers.base import SchedulerContext
 from popemu.network.system import System, count_states
 from popemu.scenarios.choice import check_fit, choose, find_simulator, is_users
 from popemu.scenarios.expectations import Expectations, build_expectations
-from popemu.scenarios.formats.links import read_list
+from popemu.scenarios.meetings import read_meetings
+from popemu.scenarios.named_agents import Directory, place_agents, with_indices
 from popemu.scenarios.population import head_counts
 from popemu.scenarios.protocols import LoadedProtocol, build_protocol
 from popemu.scenarios.schema import DEFAULT_MAX_ENCOUNTERS, Scenario
@@ -129,17 +130,21 @@ def make_plan(
     scheduler builds anything that grows with it, such as a graph.
     """
     warnings, model = list(scenario._warnings), MODELS[scenario.model]
-    scheduler, links, files, reading = scenario.scheduler, None, [], None
-    if scheduler.reads and (file := getattr(scheduler, "file", None)):
-        links, choices, reading = read_list(Path(file), scheduler, warnings)
-        scenario = scenario.replace({f"scheduler.{key}": value for key, value in choices.items()})
-        files.append([Path(file)])
+    scenario, links, reading = read_meetings(scenario, warnings)
+    scheduler = scenario.scheduler
+    files = [[Path(file)]] if links and (file := getattr(scheduler, "file", None)) else []
     given = [count for _, count in scenario.population]
     counts = head_counts(given, scenario.size, len(links.people) if links else None)
+    agents = Directory(sum(counts), links.people if links else None)
+    scenario = with_indices(scenario, agents)
     if recorded is not None and scenario.protocol.python is not None:
         loaded, population = LoadedProtocol(recorded.protocol), recorded.population
     else:
         loaded = build_protocol(scenario.protocol, warnings)
+        if scenario.placement:
+            entries = place_agents(scenario, counts, agents, loaded.state)
+            scenario = scenario.replace(population=entries, placement=None, size=None)
+            counts = [count for _, count in entries]
         population = _population(scenario, loaded, counts, warnings)
     start = count_states(population)
     n = start.total()
@@ -153,7 +158,6 @@ def make_plan(
                 if texts
             }
         )
-    _check_agents(scenario, n)
     section, leader = scenario.simulator, scenario.simulator.leader_index
 
     kind: type[Simulator[Any]] = Unloaded
@@ -200,6 +204,7 @@ def _population(
             warnings.append(f"population: {text_of(state)!r} is not in the file's initialStates")
         if count:
             population.append((state, count))
+    warnings[:] = dict.fromkeys(warnings)
     return population
 
 
@@ -218,18 +223,6 @@ def _settle(scenario: Scenario, model: Model, counts: list[int]) -> Scenario:
     if adversary is not None and adversary.leader_budget is None:
         choices["adversary.leader_budget"] = section.omission_bound
     return scenario.replace(choices)
-
-
-def _check_agents(scenario: Scenario, n: int) -> None:
-    named = [("simulator.leader", scenario.simulator.leader_index or 0)]
-    named += [(f"faults[{k}].agent", fault.agent) for k, fault in enumerate(scenario.faults)]
-    for k, partition in enumerate(scenario.partitions):
-        named += [(f"partitions[{k}].groups", a) for group in partition.groups for a in group]
-    if scenario.adversary is not None:
-        named += [("adversary.target", agent) for agent in scenario.adversary.targets(0) or ()]
-    for key, agent in named:
-        if agent >= n:
-            raise InputError(f"{key} = {agent} is not an agent; they are numbered 0 to {n - 1}")
 
 
 def _check_adversary(adversary: Adversary, model: Model, leader: int | None) -> None:

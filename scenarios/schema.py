@@ -19,9 +19,11 @@ from popemu.agents.protocol import Protocol
 from popemu.agents.simulator import Simulator
 from popemu.network.adversary import Adversary
 from popemu.network.faults import Fault, Partition
+from popemu.network.labels import AGENT, AgentName, index_of
 from popemu.network.models import MODELS
 from popemu.network.schedulers import schedulers
 from popemu.network.schedulers.base import Scheduler
+from popemu.network.schedulers.graph import is_networkx
 from popemu.network.schedulers.uniform import Uniform
 from popemu.network.settings import (
     COUNT,
@@ -81,7 +83,7 @@ class SimulatorSection(Settings):
     name: str | type[Simulator] = Field(  # type: ignore[type-arg]
         "auto", description='a simulator\'s name, or a reference such as "mine.py:MySimulator"'
     )
-    leader: Count | Flag = Field(0, description="an agent's index, or false")
+    leader: AgentName | Flag = Field(0, description=f"{AGENT}, or false")
     omission_bound: Annotated[Count, Field(le=MAX_BOUND)] | None = Field(
         None, description=f"a whole number from 0 to {MAX_BOUND:,}"
     )
@@ -94,8 +96,8 @@ class SimulatorSection(Settings):
 
     @property
     def leader_index(self) -> int | None:
-        """The leader, or None if there is none."""
-        return None if self.leader is False else 0 if self.leader is True else self.leader
+        """The leader in a plan's scenario, or None if there is none."""
+        return None if self.leader is False else 0 if self.leader is True else index_of(self.leader)
 
 
 class Stop(Settings):
@@ -133,11 +135,12 @@ class Scenario(Settings):
         protocol: a bundled name, a list of rules such as "a b -> c d", a `Protocol`, a dict or a
             function for one, or the section. Required.
         population: how many agents start in each state, as a dict or a list of pairs. Required.
+        placement: the first states of chosen agents, out of the population's counts.
         size: rescales the population to this many agents.
         seed: fixes the run. Without one, one is drawn.
         simulator: a bundled name, a `Simulator` subclass or the section; "auto" by default.
         adversary: the section, such as {"rate": 0.2}. Without it nothing is omitted.
-        scheduler: a kind or the section; "uniform" by default.
+        scheduler: a kind, a NetworkX graph or the section; "uniform" by default.
         partitions, faults: lists of sections.
         stop: the goal and the limits, such as {"when": "consensus"}.
         expect: conditions on counts, such as {"always": ["cs <= 3"]}.
@@ -154,6 +157,9 @@ class Scenario(Settings):
     protocol: ProtocolSection = Field(description="a table with name, rules, file or python")
     population: list[tuple[Any, Count | Literal["rest"]]] = Field(
         description='a table from states to whole numbers, 0 or more (or once, "rest")'
+    )
+    placement: dict[AgentName, Any] = Field(
+        {}, description='a table from agents to their first states, such as { "1157" = "i" }'
     )
     simulator: SimulatorSection = Field(default_factory=SimulatorSection, description="a table")
     adversary: Adversary | None = Field(None, description="a table")
@@ -216,6 +222,10 @@ class Scenario(Settings):
         if isinstance(value, Scheduler):
             return value
         keys = {"kind": value} if isinstance(value, str) else value
+        if is_networkx(value):
+            keys = {"graph": value}
+        if isinstance(keys, dict) and is_networkx(keys.get("graph")):
+            keys = {"kind": "graph", **keys}
         if not isinstance(keys, dict):
             raise KeyProblem("", f"= {shorten(value)}: must be a table")
         kind = str(keys.get("kind", "script" if "script" in keys else "uniform")).strip().lower()

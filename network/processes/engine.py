@@ -14,6 +14,7 @@ from popemu.agents.errors import InputError
 from popemu.agents.events import State
 from popemu.network.block import Block, Commit
 from popemu.network.engine import AgentFailure, Engine, Logs
+from popemu.network.labels import index_of
 from popemu.network.processes import wire
 from popemu.network.processes.dataflow import Dataflow
 from popemu.network.processes.host import Host
@@ -71,8 +72,9 @@ class ProcessEngine(Engine):
         self._flow = flow = Dataflow(self._system, block, self._messages, self._locals)
         for fault in block.faults:
             self._log.info("fault", kind=fault.kind, agent=fault.agent, encounter=block.start)
-            seats[fault.agent].faults.append(fault)
-            self._serve(seats[fault.agent])
+            seat = seats[index_of(fault.agent)]
+            seat.faults.append(fault)
+            self._serve(seat)
         for agent in flow.busy:
             seats[agent].since = max(seats[agent].since, self._clock)
         for agent in list(flow.busy):

@@ -61,6 +61,11 @@ class SchedulerContext:
     # Whether an agent can take part only after it has met the leader.
     leader_names: bool = False
 
+    @property
+    def labels(self) -> Sequence[str] | None:
+        """Each agent's label, if the agents come from a file."""
+        return None if self.links is None else self.links.people
+
 
 class Scheduler(Settings):
     """A scenario's `[scheduler]` section. Its fields are the keys, its docstring the summary."""

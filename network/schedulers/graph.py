@@ -1,11 +1,13 @@
 """Encounters along the edges of a fixed graph."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import simpy
-from pydantic import Field, model_validator
+from pydantic import Field, WrapValidator, model_validator
 
 from popemu.agents.errors import InputError
 from popemu.network.schedulers.base import Pairs, SchedulerContext, Source, with_roles
@@ -16,17 +18,29 @@ from popemu.network.settings import Amount, AnyCase, KeyProblem
 from popemu.network.streams import Integers, Stream, below, high, raw, stream
 
 MAX_EDGES = 10_000_000
+Shape = Literal["ring", "star", "grid", "random"]
+
+
+def is_networkx(value: object) -> bool:
+    """Whether this is a NetworkX graph, without loading NetworkX to find out."""
+    networkx = sys.modules.get("networkx")
+    return networkx is not None and isinstance(value, networkx.Graph)
+
+
+def _or_networkx(value: Any, validate: Callable[[Any], Any]) -> Any:
+    """A plan replaces such a graph with a file."""
+    return value if is_networkx(value) else validate(value)
 
 
 class Graph(Listed):
-    """A uniformly random edge of a ring, a star, a grid, a random graph or an edge list."""
+    """A uniformly random edge of a ring, a star, a grid, a random graph or a file's graph."""
 
     kind: str = "graph"
-    graph: Annotated[Literal["ring", "star", "grid", "random"], AnyCase] | None = Field(
+    graph: Annotated[Shape | None, AnyCase, WrapValidator(_or_networkx)] = Field(
         None, description='"ring", "star", "grid" or "random"'
     )
     degree: Amount = Field(4.0, description="the random graph's mean degree, above 0")
-    file: str | None = Field(None, description="the path of an edge list")
+    file: str | None = Field(None, description="the path of an edge list or a graph file")
     reads: ClassVar[str | None] = "edges"
 
     @model_validator(mode="after")

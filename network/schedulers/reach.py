@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from popemu.network.labels import show_agents
 from popemu.network.schedulers.base import Scheduler, SchedulerContext
 from popemu.network.streams import Integers
 
@@ -18,23 +19,28 @@ class Sparse(Scheduler):
 
     def check(self, context: SchedulerContext) -> list[str]:
         ends, warnings = self.meetings(context), []
-        sizes = _component_sizes(*ends, context.n)
-        if len(sizes) > 1:
+        roots = _components(*ends, context.n)
+        if len(sizes := _sizes(roots)) > 1:
+            outside = np.flatnonzero(roots != np.bincount(roots).argmax())[:9].tolist()
             warnings.append(
                 f"the agents form {len(sizes)} separate components (of {some(sizes)} agents), "
-                "which can never affect each other"
+                "which can never affect each other; outside the largest: "
+                f"{show_agents(outside, context.labels)}"
             )
         if strangers := _strangers(*ends, context):
             warnings.append(
-                f"{len(strangers)} of the agents never meet the leader ({some(strangers)}), so "
-                "they will get no name and take no part; unique_ids = true needs no leader"
+                f"{len(strangers)} of the agents never meet the leader "
+                f"({show_agents(strangers, context.labels)}), so they will get no name and take no "
+                "part; unique_ids = true needs no leader"
             )
         return warnings
 
     def explain_stall(self, context: SchedulerContext, stalled: Sequence[int]) -> list[str]:
         ends, reasons = self.meetings(context), []
         if cut_off := sorted(set(_strangers(*ends, context)).intersection(stalled)):
-            reasons.append(f"these agents never meet the leader: {some(cut_off)}")
+            reasons.append(
+                f"these agents never meet the leader: {show_agents(cut_off, context.labels)}"
+            )
         met, pairs = len(ends[0]), context.n * (context.n - 1) // 2
         if met < pairs:
             reasons.append(
@@ -50,14 +56,18 @@ def distinct_pairs(first: Integers, second: Integers, n: int) -> tuple[Integers,
     return np.divmod(pairs[np.diff(pairs, prepend=-1) != 0], n)
 
 
-def _component_sizes(first: Integers, second: Integers, n: int) -> list[int]:
-    """By merging labels. NetworkX would take longer over a large contact list than reading it."""
-    label = np.arange(n)
-    while not np.array_equal(a := label[first], b := label[second]):
-        np.minimum.at(label, np.maximum(a, b), np.minimum(a, b))
-        while not np.array_equal(label, further := label[label]):
-            label = further
-    return sorted(filter(None, np.bincount(label).tolist()), reverse=True)
+def _components(first: Integers, second: Integers, n: int) -> Integers:
+    """The lowest agent in each one's component. NetworkX would be slower than reading the file."""
+    root = np.arange(n)
+    while not np.array_equal(a := root[first], b := root[second]):
+        np.minimum.at(root, np.maximum(a, b), np.minimum(a, b))
+        while not np.array_equal(root, further := root[root]):
+            root = further
+    return root
+
+
+def _sizes(roots: Integers) -> list[int]:
+    return sorted(filter(None, np.bincount(roots).tolist()), reverse=True)
 
 
 def _strangers(first: Integers, second: Integers, context: SchedulerContext) -> list[int]:

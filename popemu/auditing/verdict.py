@@ -8,7 +8,7 @@ from popemu.auditing.auditor import Auditor
 from popemu.auditing.conditions import first_failure
 from popemu.auditing.violation import EXPECTATION, Violation
 from popemu.auditing.warnings import LIMITS, run_warnings
-from popemu.network.schedulers.reach import some
+from popemu.network.labels import show_agents
 
 OK, VIOLATED, INCONCLUSIVE = "ok", "violated", "inconclusive"
 # The name of the check that a consensus comes and lasts.
@@ -87,13 +87,14 @@ def _unsettled(auditor: Auditor) -> list[str]:
         return []  # The auditor has said why.
     if auditor.ended in _CUT_SHORT:
         found.append(_CUT_SHORT[auditor.ended])
+    labels = plan.context.labels
     unnamed = [agent for agent, name in enumerate(auditor.names) if name is None]
     if unnamed and (auditor.named or plan.system.simulator.names_agents):
         have = "agent has" if len(unnamed) == 1 else "agents have"
-        found.append(f"{len(unnamed):,} {have} no name yet ({some(unnamed)})")
+        found.append(f"{len(unnamed):,} {have} no name yet ({show_agents(unnamed, labels)})")
     if witness.debts:
         are = "interaction is" if len(witness.debts) == 1 else "interactions are"
-        owing = some(sorted(witness.debts))
+        owing = show_agents(sorted(witness.debts), labels)
         found.append(f"{len(witness.debts):,} {are} half done (waiting for agent {owing})")
     if plan.goal == "limit":
         if auditor.ended == "max_encounters":

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from popemu.agents.events import State, text_of
 from popemu.auditing.auditor import Auditor
+from popemu.network.labels import index_of, show_agent
 from popemu.scenarios.plan import Plan
-from popemu.scenarios.schema import Scenario
 
 #: The values of `Result.ended` for a run that has come to one of its limits.
 LIMITS = ("max_encounters", "max_simulated", "schedule")
@@ -19,15 +19,16 @@ class Disturbance(NamedTuple):
 
     text: str
     came: bool
-    strikes_a_process: bool = False
 
 
-def disturbances(scenario: Scenario, encounters: int) -> Iterator[Disturbance]:
-    """Those of a scenario, in a run of so many encounters."""
+def disturbances(plan: Plan, encounters: int) -> Iterator[Disturbance]:
+    """Those of a plan, in a run of so many encounters."""
+    scenario = plan.scenario
     for fault in scenario.faults:
         what = "departure" if fault.kind == "leave" else fault.kind
-        text = f"the {what} of agent {fault.agent} after encounter {fault.at:,}"
-        yield Disturbance(text, fault.at < encounters, fault.kind != "leave")
+        agent = show_agent(index_of(fault.agent), plan.context.labels)
+        text = f"the {what} of agent {agent} after encounter {fault.at:,}"
+        yield Disturbance(text, fault.at < encounters)
     for partition in scenario.partitions:
         text = f"the partition from encounter {partition.at:,} to {partition.until:,}"
         yield Disturbance(text, partition.at < encounters)
@@ -81,7 +82,7 @@ def run_warnings(auditor: Auditor) -> list[str]:
         )
     if auditor.ended in LIMITS and tally.starter_halves == tally.reactor_halves == 0:
         found.append("no interaction was simulated, so the audit had nothing to check")
-    missed = [d.text for d in disturbances(plan.scenario, tally.encounters) if not d.came]
+    missed = [d.text for d in disturbances(plan, tally.encounters) if not d.came]
     if missed:
         found.append(f"{listing(missed)}: never came in this run's {tally.encounters:,} encounters")
     return found

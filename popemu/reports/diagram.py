@@ -12,6 +12,7 @@ from popemu.auditing.halves import counterpart
 from popemu.auditing.violation import MISMATCH
 from popemu.engines.execution import Stretch
 from popemu.network.block import Block, Commit
+from popemu.network.labels import show_agent
 from popemu.network.models import Mark
 from popemu.network.system import System
 from popemu.results.result import Result
@@ -58,6 +59,7 @@ def diagram_data(saved: SavedRun, result: Result) -> dict[str, Any]:
     model = saved.plan.system.model
     return {
         "lanes": lanes,
+        "labels": _labels(saved, {*lanes, *(agent for row in rows for agent in row[1:3])}),
         "hasOthers": len(lanes) < n,
         "leader": saved.plan.system.leader if saved.plan.system.simulator.needs_leader else None,
         "cells": [cell and list(map(int, cell)) for cell in model.cells],
@@ -75,6 +77,11 @@ def diagram_data(saved: SavedRun, result: Result) -> dict[str, Any]:
         and {**violation.as_dict(), "column": shown.get(violation.encounter)},
         "scope": _scope(result, rows, len(lanes)),
     }
+
+
+def _labels(saved: SavedRun, agents: set[int]) -> dict[int, str]:
+    labels = saved.plan.context.labels
+    return {} if labels is None else {a: show_agent(a, labels)[:_MAX_TEXT] for a in agents}
 
 
 def _watch(saved: SavedRun, start: int, end: int, to_the_end: bool) -> Window:

@@ -44,6 +44,8 @@ class RunFacts:
     digest: str
     states: list[str]
     names: list[Name | None]
+    # Each agent's label in the scheduler's file; None if there is no file.
+    labels: list[str] | None = None
     # For popemu's own summaries and reports.
     plan: Plan = field(init=False, compare=False)
     samples: list[Sample] = field(init=False, compare=False)

@@ -28,6 +28,7 @@ class Result(RunFacts):
     - `encounters` and `omissions` count what happened on the network. `simulated` counts the
       interactions that came of it, and `changes` those that changed a state.
     - `states`, `counts` and `consensus` give the final states as text, and `names` the names.
+      `labels` has each agent's label in the scheduler's file, or is None.
     - `digest` is equal for equal executions, and `out` is the run folder, if there is one.
 
     Printed, it is the summary. In a notebook it also shows the plots.
@@ -84,7 +85,7 @@ def result_of(
     witness, now = auditor.matcher.witness, tally.encounters
     samples = [sample for sample in auditor.history.samples if sample.encounter < now]
     samples.append(Sample(now, auditor.named, tally.simulated, witness.counts))
-    label = labels(auditor.seen.union(*(sample.counts for sample in samples)))
+    label = state_texts(auditor.seen.union(*(sample.counts for sample in samples)))
     states = [label[state] for state in auditor.states]
     has_answer = plan.protocol.has_output or plan.goal == "consensus"
     result = Result(
@@ -114,6 +115,7 @@ def result_of(
         digest=tally.digest(states, auditor.names),
         states=states,
         names=auditor.names,
+        labels=None if plan.context.labels is None else list(plan.context.labels),
     )
     result.plan, result.engine_title, result._finals = plan, engine_title, auditor.states
     result.samples = [
@@ -123,7 +125,7 @@ def result_of(
     return result
 
 
-def labels(states: Iterable[State]) -> dict[State, str]:
+def state_texts(states: Iterable[State]) -> dict[State, str]:
     """The text of each state. The string "1" gets quotes if the number 1 is a state too."""
     texts = {state: text_of(state) for state in states}
     taken = {text for state, text in texts.items() if not isinstance(state, str)}

@@ -1,12 +1,13 @@
 """A run in words, for the terminal and the report alike."""
 
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from popemu.auditing.verdict import OK, VIOLATED
 from popemu.auditing.warnings import disturbances, listing
 from popemu.network.adversary import Adversary
+from popemu.network.labels import show_agent, show_agents
 from popemu.results.facts import RunFacts
 from popemu.scenarios.plan import Plan
 
@@ -61,8 +62,9 @@ def setup_rows(result: RunFacts) -> list[tuple[str, str]]:
         ("Protocol", f"{protocol_title(plan)}, {result.agents:,} agents, {engine}"),
         ("Model", f"{result.model}: {plan.system.model.about}"),
         ("Simulator", simulator_title(plan)),
-        ("Adversary", adversary_title(plan.scenario.adversary)),
+        ("Adversary", adversary_title(plan.scenario.adversary, plan.context.labels)),
         ("Schedule", f"{plan.scenario.scheduler.kind}, seed {result.seed}"),
+        *([("File", plan.reading)] if plan.reading else []),
     ]
 
 
@@ -83,7 +85,7 @@ def outcome_rows(result: RunFacts) -> list[tuple[str, str]]:
     rows = [("Encounters", f"{result.encounters:,} ({time})"), ("Omissions", omissions)]
     if result.apart:
         rows.append(("Kept apart", f"{result.apart:,} encounters, by a partition or a departure"))
-    came = [d for d in disturbances(result.plan.scenario, result.encounters) if d.came]
+    came = [d for d in disturbances(result.plan, result.encounters) if d.came]
     if came:
         rows.append(("Faults", listing([disturbance.text for disturbance in came])))
     rows.append(("Simulated", simulated))
@@ -103,6 +105,9 @@ def outcome_rows(result: RunFacts) -> list[tuple[str, str]]:
     if result.verdict != VIOLATED:
         names = ["unique names"] if any(name is not None for name in result.names) else []
         rows.append(("Audit held", ", ".join(["witness", *names, *labels])))
+    if result.labels is not None and result.violations and result.violations[0].agents:
+        named = (f"agent {a} is {result.labels[a]!r}" for a in result.violations[0].agents[:8])
+        rows.append(("Labels", f"{', '.join(named)} in the file"))
     return [*rows, ("Digest", result.digest)]
 
 
@@ -122,7 +127,7 @@ def simulator_title(plan: Plan) -> str:
     if simulator.is_unprotected:
         parts[0] += " (unprotected)"
     if simulator.needs_leader:
-        parts.append(f"leader {plan.system.leader}")
+        parts.append(f"leader {show_agent(plan.system.leader or 0, plan.context.labels)}")
     if simulator.omission_bound is not None:
         parts.append(f"L = {simulator.omission_bound}")
     if simulator.patience:
@@ -130,13 +135,15 @@ def simulator_title(plan: Plan) -> str:
     return ", ".join(parts)
 
 
-def adversary_title(adversary: Adversary | None) -> str:
+def adversary_title(adversary: Adversary | None, labels: Sequence[str] | None = None) -> str:
     """The adversary, with the settings that are not at their defaults."""
     if adversary is None:
         return "none"
     parts = [f"{adversary.kind} ({_ADVERSARIES[adversary.kind]})", f"rate {adversary.base_rate:g}"]
     for key in ("until", "budget", "leader_budget", "target", "sides"):
         if (value := getattr(adversary, key)) not in (None, "any"):
+            if key == "target" and labels is not None and value != "leader":
+                value = show_agents(adversary.targets(None) or [], labels)
             parts.append(f"{key.replace('_', ' ')} {value}")
     if adversary.phases:
         parts.append(plural(len(adversary.phases), "phase"))

@@ -13,7 +13,7 @@ from popemu.agents.spelling import spelled_by
 from popemu.auditing.violation import MISMATCH
 from popemu.auditing.witness import Interaction
 from popemu.network.models import MARK_TEXT, Mark
-from popemu.results.result import labels
+from popemu.results.result import state_texts
 from popemu.runs.folder.reader import SavedRun
 
 Row: TypeAlias = Sequence[Any]
@@ -58,25 +58,28 @@ def as_text(cell: str) -> str:
 
 
 def _encounters(saved: SavedRun) -> Iterator[Row]:
-    yield "encounter", "starter", "reactor", "omission"
+    more, labelled = _label_columns(saved)
+    yield "encounter", "starter", "reactor", "omission", *more
     for block in saved.blocks():
         for number, starter, reactor, mark, _ in block.rows():
             if mark != Mark.APART:
-                yield number, starter, reactor, MARK_TEXT[mark]
+                yield number, starter, reactor, MARK_TEXT[mark], *labelled(starter, reactor)
 
 
 def _simulated(saved: SavedRun) -> Iterator[Row]:
-    yield Interaction._fields[1:]
-    label = _labels(saved)
+    more, labelled = _label_columns(saved)
+    yield *Interaction._fields[1:], *more
+    text = _texts(saved)
     for step in _witness(saved):
-        yield step.starter, step.reactor, *(label[state] for state in step[3:])
+        states = (text[state] for state in step[3:])
+        yield step.starter, step.reactor, *states, *labelled(step.starter, step.reactor)
 
 
 def _counts(saved: SavedRun) -> Iterator[Row]:
     """A row at the start, after each encounter that changed the witness, and at the end."""
-    label, counts = _labels(saved), saved.plan.system.counts.copy()
-    states = sorted(label, key=label.__getitem__)
-    yield "encounter", *(label[state] for state in states)
+    text, counts = _texts(saved), saved.plan.system.counts.copy()
+    states = sorted(text, key=text.__getitem__)
+    yield "encounter", *(text[state] for state in states)
     now = 0
     for step in _witness(saved):
         if step.encounter != now:
@@ -88,8 +91,16 @@ def _counts(saved: SavedRun) -> Iterator[Row]:
         yield encounter, *(counts[state] for state in states)
 
 
-def _labels(saved: SavedRun) -> dict[Any, str]:
-    return labels({*saved.plan.protocol.states, *saved.plan.system.counts})
+def _label_columns(saved: SavedRun) -> tuple[Row, Callable[[int, int], Row]]:
+    """Their headings, and their cells for a pair. There are none unless a file names the agents."""
+    known = saved.plan.context.labels
+    if known is None:
+        return (), lambda starter, reactor: ()
+    return ("starter_label", "reactor_label"), lambda a, b: (known[a], known[b])
+
+
+def _texts(saved: SavedRun) -> dict[Any, str]:
+    return state_texts({*saved.plan.protocol.states, *saved.plan.system.counts})
 
 
 def _witness(saved: SavedRun) -> Iterator[Interaction]:

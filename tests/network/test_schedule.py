@@ -167,7 +167,7 @@ def test_components_agree_with_networkx():
     for seed in range(40):
         graph = networkx.gnm_random_graph(30, 1 + seed, seed=seed)
         expected = sorted(map(len, networkx.connected_components(graph)), reverse=True)
-        assert reach._component_sizes(*np.array(graph.edges).T, 30) == expected
+        assert reach._sizes(reach._components(*np.array(graph.edges).T, 30)) == expected
 
 
 def test_mobility_is_local():

@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import networkx
 import pytest
 from playwright.sync_api import sync_playwright
 from support import inline, limit, scenario
@@ -143,6 +144,15 @@ def test_hostile_names_stay_text(visit):
         page = visit(folder)
         assert all(HOSTILE in page.locator(place).first.text_content() for place in places)
         assert page.locator("img").count() == 0
+
+
+def test_agents_have_their_labels(visit):
+    graph = networkx.Graph([("1157", HOSTILE), ("1157", "Bo")])
+    inline(scenario("I1", "ids", {"p": 1, "c": 2}, scheduler=graph), out="run")
+    page = visit("run")
+    assert page.locator("#labels text").all_text_contents()[::2] == ['"1157"', '"Bo"']
+    assert 'Agent "1157"' in page.inner_text("#step")
+    assert page.locator("img").count() == 0
 
 
 def test_a_sweep_has_curves_with_bands_and_its_table(visit):

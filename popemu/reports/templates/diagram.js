@@ -12,6 +12,7 @@
   const width = LEFT + STEP * (columns.length + 4);
   const x = (column) => LEFT + STEP * (column + 1);
   const y = (agent) => TOP + ROW * (lanes.includes(agent) ? lanes.indexOf(agent) : lanes.length);
+  const called = (agent) => data.labels[agent] ?? agent;
   const marked = violation ? violation.agents : [];
   const moves = (side) => side.before.state !== side.after.state;
 
@@ -63,7 +64,10 @@
     labels.setAttribute("height", height);
     add(labels, "text", { class: "tick", x: 8, y: 14 }, "encounter");
     lanes.forEach((agent, lane) => {
-      const label = agent === data.leader ? `leader ${agent}` : `agent ${agent}`;
+      const name = String(called(agent));
+      const kind = agent === data.leader ? "leader " : agent in data.labels ? "" : "agent ";
+      const room = 11 - kind.length;
+      const label = kind + (agent in data.labels && name.length > room ? `${name.slice(0, room - 1)}…` : name);
       const isMarked = marked.includes(agent);
       add(labels, "text", { x: 8, y: y(agent) + 4, class: isMarked ? "marked" : "" }, isMarked ? `${label} !` : label);
       const spells = [[4, data.initial[lane]]];
@@ -141,11 +145,11 @@
       [NOTHING]: "notices nothing",
       [CONTACT]: "senses only that somebody is near",
       [LOSS]: "notices that a message was lost",
-      [READ]: `reads agent ${partner}`,
+      [READ]: `reads agent ${called(partner)}`,
     }[data.cells[column.mark][role]];
     const box = add(parent, "div", { class: "side" });
     const line = add(box, "p");
-    add(line, "b", {}, `Agent ${side.agent}, the ${role ? "reactor" : "starter"},`);
+    add(line, "b", {}, `Agent ${called(side.agent)}, the ${role ? "reactor" : "starter"},`);
     line.append(` ${experience}.`);
     if (side.half) {
       line.append(` It commits the ${side.half.role ? "reactor" : "starter"}'s half of an interaction with an agent in ${side.half.partner}.`);

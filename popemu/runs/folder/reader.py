@@ -21,7 +21,7 @@ from popemu.engines.table import fastest
 from popemu.network.block import Block, Commit
 from popemu.network.engine import AgentFailure, Engine
 from popemu.network.models import NOTHING
-from popemu.results.result import VERSION, labels, result_of
+from popemu.results.result import VERSION, result_of, state_texts
 from popemu.results.summary import shell
 from popemu.runs.folder.disk import LaterFormat, read_json
 from popemu.runs.folder.inputs import scenario_hash
@@ -115,7 +115,7 @@ class SavedRun:
         versions: dict[tuple[str, ...], str] = {}
         for version in VERSIONS:
             with spelled_by(version):
-                versions.setdefault(tuple(labels(states).values()), version)
+                versions.setdefault(tuple(state_texts(states).values()), version)
         if len(versions) == 1:
             return STANDARD
         return next(filter(self._is_spelled_by, versions.values()), STANDARD)

@@ -23,6 +23,7 @@ TEMPLATE = Path(__file__).parent / "template.toml"
 _FILE_KEYS = (("protocol", "file"), ("scheduler", "file"))
 _REFERENCE_KEYS = (("protocol", "python"), ("simulator", "name"))
 _DEEP_KEY = re.compile(rf"""^[ \t\[]*+(?:[\w"' -]++\.){{{MAX_NESTING}}}""", re.MULTILINE)
+_LONG_NUMBER = re.compile(r"(?<![\d_])[\d_]{640,}")
 # TOML wants quotes round a key with letters beyond ASCII, which nobody expects.
 _FOREIGN_KEY = re.compile(
     r"""(?:^|(?<=[{,]))([ \t]*)((?=[\w-]*[^\x00-\x7f])[^\s"'=\#.,\[\]{}]++)(?=[ \t]*=[^=])""",
@@ -126,6 +127,9 @@ def read_keys(path: Path, warnings: list[str]) -> dict[str, Any]:
         except tomllib.TOMLDecodeError:
             return tomllib.loads(_FOREIGN_KEY.sub(r'\1"\2"', text.replace("\xa0", " ")))
     except (ValueError, RecursionError) as error:
+        if "integer string conversion" in str(error) and (long := _LONG_NUMBER.search(text)):
+            number = text.count("\n", 0, long.start()) + 1
+            raise InputError(f"{path}, line {number}: {long[0][:12]}... is too large") from None
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
         hint = "text needs straight quotes, and a title needs a # before it"

@@ -6,6 +6,7 @@ import unicodedata
 from pathlib import Path
 
 from popemu.agents.errors import InputError
+from popemu.scenarios.formats.packed import unpack
 
 MIB = 1 << 20
 MAX_NESTING = 32
@@ -24,7 +25,7 @@ _NESTING = {"[": 1, "{": 1, "]": -1, "}": -1}
 
 
 def read_bytes(path: Path, what: str, limit: int) -> bytes:
-    """A file of at most `limit` bytes. `what` names it in an error message."""
+    """A file, unpacked, of at most `limit` bytes. `what` names it in an error message."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{what} {path} is not a file; give the path of a file")
@@ -32,7 +33,7 @@ def read_bytes(path: Path, what: str, limit: int) -> bytes:
             raise InputError(
                 f"{what} {path} has {size / MIB:,.0f} MiB; the limit is {limit // MIB} MiB"
             )
-        return path.read_bytes()
+        content = path.read_bytes()
     except FileNotFoundError:
         raise InputError(
             f"{what} {path} does not exist; check the path, which in a scenario is relative to "
@@ -40,6 +41,10 @@ def read_bytes(path: Path, what: str, limit: int) -> bytes:
         ) from None
     except (OSError, UnicodeError) as error:
         raise InputError(f"{what} {path} cannot be read: {error}") from None
+    content = unpack(content, f"{what} {path}", limit)
+    if len(content) > limit:
+        raise InputError(f"{what} {path} unpacks to more than the limit of {limit // MIB} MiB")
+    return content
 
 
 def decode(content: bytes, path: Path, warnings: list[str]) -> str:
@@ -87,7 +92,10 @@ def check_nesting(text: str, path: Path) -> None:
 
 def shorten(value: object, width: int = 60) -> str:
     """A value's `repr`, cut to fit into a message."""
-    text = repr(value)
+    try:
+        text = repr(value)
+    except ValueError:  # Python will not write an integer of thousands of digits.
+        text = "a huge number" if isinstance(value, int) else f"a {type(value).__name__}"
     return text if len(text) <= width else f"{text[: width - 3]}..."
 
 

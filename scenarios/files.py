@@ -11,6 +11,7 @@ import tomli_w
 from popemu.agents.errors import InputError, suggest
 from popemu.scenarios.formats.text import MAX_NESTING, MIB, check_nesting, read_text
 from popemu.scenarios.overrides import apply_overrides
+from popemu.scenarios.saved import needs_released_reading
 from popemu.scenarios.schema import VERSION, Scenario
 from popemu.scenarios.user_code import split_reference
 
@@ -56,6 +57,8 @@ def load(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Sc
         )
     path, warnings = _find(source), list[str]()
     keys = read_keys(path, warnings)
+    if needs_released_reading(path, keys) and "scheduler.file" not in (overrides or {}):
+        keys = apply_overrides(keys, {"scheduler.read_as": "0.1.0"})
     keys = relocate(keys, lambda file: str(path.parent / Path(file).expanduser()))
 
     def nearby(file: str) -> str:

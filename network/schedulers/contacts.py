@@ -14,7 +14,7 @@ from popemu.network.streams import Integers, Stream, raw, stream
 
 
 class Contacts(Listed):
-    """A list of `time i j` in order of time, `laps` times over, with roles from the seed."""
+    """A list of contacts in order of time, `laps` times over, with roles from the seed."""
 
     kind: str = "contacts"
     file: str = Field(description="the path of a contact list")

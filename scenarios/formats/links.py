@@ -1,12 +1,6 @@
-"""Edge lists (`i j`) and contact lists (`time i j`)."""
+"""Edge lists and contact lists: from a file to `Links`, and an account of how it was read."""
 
-import math
-import re
-import unicodedata
-from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
-from functools import partial
-from itertools import chain
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,20 +8,30 @@ import numpy as np
 
 from popemu.agents.errors import InputError
 from popemu.network.schedulers.base import Links, Scheduler
+from popemu.network.schedulers.listed import Listed
 from popemu.network.streams import Integers
-from popemu.scenarios.formats.rows import Column, Sheet, is_filled
-from popemu.scenarios.formats.text import MIB, read_text, shorten
+from popemu.scenarios.formats.columns import (
+    DOWN,
+    ONE_EVENTS,
+    UP,
+    contact_columns,
+    edge_columns,
+    is_from_the_one,
+)
+from popemu.scenarios.formats.headers import (
+    Header,
+    find_header,
+    first_row,
+    is_like_the_rest,
+    is_numeric,
+    konect_kind,
+)
+from popemu.scenarios.formats.people import by_own_indices, counted, meetings
+from popemu.scenarios.formats.rows import Column, Sheet
+from popemu.scenarios.formats.text import MIB, read_text
+from popemu.scenarios.formats.times import time_order
 
 MAX_BYTES = 256 * MIB
-_MAX_WARNINGS = 10
-_LOOKAHEAD = 50_000  # rows in which a title's words are looked for
-_PREAMBLE = 10  # rows in which a title or a header may stand
-
-_PERSON = r"(?:id|node|agent|person|user|vertex|tag)"
-_TIME_HEADING = re.compile(r"t|ts|(?:date|time|when|seconds?).*")
-_FIRST_HEADING = re.compile(rf"i|u|a|(?:source|src|from|starter){_PERSON}?|{_PERSON}[1ai]")
-_SECOND_HEADING = re.compile(rf"j|v|b|(?:target|dst|to|reactor){_PERSON}?|{_PERSON}[2bj]")
-_NUMBER = re.compile(r"[+-]?\d+(?:\.\d*)?")
 
 
 class Listing(NamedTuple):
@@ -43,165 +47,142 @@ class Listing(NamedTuple):
 def read_list(path: Path, scheduler: Scheduler, warnings: list[str]) -> Listing:
     """A list of contacts or of edges, as the scheduler `reads`."""
     text = read_text(path, "scheduler.file", MAX_BYTES, warnings)
-    links = (parse_contacts if scheduler.reads == "contacts" else parse_edges)(text, path, warnings)
-    return Listing(
-        links, {}, f"{len(links.people):,} agents, {len(links.first):,} {scheduler.reads}"
+    is_timed = scheduler.reads == "contacts"
+    if not isinstance(scheduler, Listed):
+        return parse_list(text, path, is_timed, warnings)._replace(choices={})
+    if scheduler.read_as is None or scheduler.columns is not None:
+        return parse_list(text, path, is_timed, warnings, scheduler.columns, scheduler.ignore)
+    then = parse_list(text, path, is_timed, warnings, None, scheduler.ignore, as_released=True)
+    try:
+        now = parse_list(text, path, is_timed, [], None, scheduler.ignore)
+        if _are_equal(now.links, then.links):
+            return now._replace(choices={**now.choices, "read_as": None})
+        today = f"finds {now.reading}"
+    except InputError as error:
+        today = f"refuses it: {error}"
+    warnings.append(
+        f"{path} is read as popemu 0.1.0 read it, which is probably wrong; without "
+        f"scheduler.read_as, popemu {today}"
+    )
+    return then._replace(choices={})
+
+
+def parse_list(
+    text: str,
+    path: Path,
+    is_timed: bool,
+    warnings: list[str],
+    columns: Sequence[str] | None = None,
+    ignore: Sequence[str] = (),
+    as_released: bool = False,
+) -> Listing:
+    """Contacts in order of time, or edges. Without `columns`, they are worked out."""
+    sheet = Sheet(text, path, 2 + is_timed, as_released)
+    is_events = not as_released and is_from_the_one(sheet)
+    if is_events:
+        sheet.keep_rows_with("CONN", 1, warnings)
+        if columns is None or list(columns) == ONE_EVENTS[:-1]:
+            columns = ONE_EVENTS
+    header = find_header(sheet, is_timed)
+    names = list(columns or _columns(sheet, header, is_timed, warnings))
+    wanted = [names.index(name) for name in ("time", "i", "j")[not is_timed :]]
+    start = first_row(sheet, header, wanted, warnings)
+    what = "a time and two people" if is_timed else "two agents"
+    *stamps, first, second = sheet.columns(start, wanted, what)
+    rows = np.arange(len(first.codes))
+    if is_timed:
+        rows = time_order(sheet, start, stamps[0], wanted[0])
+    if "event" in names:
+        rows = rows[_ups(sheet, start, names.index("event"))[rows]]
+    downs = len(first.codes) - len(rows)
+    if not as_released:
+        second = _other_side(sheet, first, second, warnings)
+    links, ignored = meetings(sheet, start, (first, second), rows, ignore, warnings)
+    _check_comments(sheet, links, wanted, warnings)
+    if not is_timed:
+        _check_first_edge(sheet, start, wanted, first, second)
+        links = by_own_indices(links)
+    parts = [counted(len(links.people), "agent")]
+    parts.append(f"{counted(len(links.first), 'contact' if is_timed else 'edge')}")
+    parts.append(f"read as `{' '.join(names)}`")
+    parts += [f"{counted(downs, 'down event')} left out"] * bool(downs)
+    parts += [f"{counted(ignored, 'row')} ignored"] * bool(ignored)
+    return Listing(links, {"columns": names}, ", ".join(parts))
+
+
+def _columns(sheet: Sheet, header: Header | None, is_timed: bool, warnings: list[str]) -> list[str]:
+    if not sheet.as_released:
+        return (contact_columns if is_timed else edge_columns)(sheet, header, warnings)
+    if header is None:
+        return ["time", "i", "j"][not is_timed :]
+    names = {header.pair[0]: "i", header.pair[1]: "j"}
+    names |= {header.times[0]: "time"} if is_timed else {}
+    return [names.get(column, "_") for column in range(max(names) + 1)]
+
+
+def _are_equal(one: Links, other: Links) -> bool:
+    return (
+        one.people == other.people
+        and np.array_equal(one.first, other.first)
+        and np.array_equal(one.second, other.second)
     )
 
 
-def parse_edges(text: str, path: Path, warnings: list[str]) -> Links:
-    """Labels 0 to k-1 are the agents' own indices; others are numbered by first appearance."""
-    sheet = Sheet(text, path, 2)
-    start, columns = _body(sheet, (_FIRST_HEADING, _SECOND_HEADING), warnings)
-    links = _by_appearance(
-        _people(sheet, start, sheet.columns(start, columns, "two agents"), warnings)
+def _ups(sheet: Sheet, start: int, column: int) -> Integers:
+    """For each row, whether a link comes up in it."""
+    ((texts, codes),) = sheet.columns(start, [column], "up or down")
+    for code, text in enumerate(texts):
+        if text.lower() not in UP | DOWN:
+            row = start + int(np.argmax(codes == code))
+            raise InputError(f"{sheet.quote(row)} needs up or down in column {column + 1}")
+    if UP.isdisjoint(map(str.lower, texts)):
+        raise InputError(f"{sheet.path} has no data left: no link ever comes up")
+    ups: Integers = np.array([text.lower() in UP for text in texts])[codes]
+    return ups
+
+
+def _other_side(sheet: Sheet, first: Column, second: Column, warnings: list[str]) -> Column:
+    """KONECT numbers each side of a bipartite network from 1."""
+    kind = konect_kind(sheet)
+    if kind is None or kind[0] != "bip" or set(first.texts).isdisjoint(second.texts):
+        return second
+    warnings.append(
+        f"{sheet.path} says `bip`, so its columns hold different agents, and the second's are "
+        f"labelled like 'right:{second.texts[0]}'; if they are the same, remove that line"
     )
-    # The first row's agents are 0 and 1.
-    is_lone = len(links.first) > 1 and min(links.first[1:].min(), links.second[1:].min()) > 1
-    if is_lone and not _numeric(sheet.row(start), columns) and sheet.line_of(start) == 1:
+    return Column([f"right:{text}" for text in second.texts], second.codes)
+
+
+def _check_comments(sheet: Sheet, links: Links, wanted: list[int], warnings: list[str]) -> None:
+    """A label may begin with a comment's mark, as a hashtag does."""
+    people, width = set(links.people), len(sheet.row(len(sheet) - 1))
+    # KONECT's second line holds its counts.
+    above = len(sheet.preface()) if konect_kind(sheet) else 0
+    lines = [
+        line
+        for line, fields in sheet.comments()
+        if line > above
+        and len(fields) == width > max(wanted)
+        and (fields[wanted[-1]] in people or fields[wanted[-2]] in people)
+    ]
+    if lines:
+        warnings.append(
+            f"{sheet.path}, line {lines[0]} looks like a row, but begins like a comment; "
+            f"{counted(len(lines), 'such line')} skipped"
+        )
+
+
+def _check_first_edge(
+    sheet: Sheet, start: int, pair: list[int], first: Column, second: Column
+) -> None:
+    if start or len(first.codes) < 2 or is_numeric(sheet.row(0), pair):
+        return
+    own = {first.texts[0], second.texts[0]}
+    for texts, codes in (first, second):
+        if np.isin(codes[1:], [k for k, text in enumerate(texts) if text in own]).any():
+            return
+    if sheet.line_of(0) == 1 and not is_like_the_rest(sheet, 0, pair):
         raise InputError(
-            f"{sheet.quote(start)} could be a title or an edge between two agents that appear "
+            f"{sheet.quote(0)} could be a title or an edge between two agents that appear "
             "nowhere else; put # before a title, or a blank line before an edge"
         )
-    if set(links.people) != set(map(str, range(len(links.people)))):
-        return links
-    return _renumbered(links, np.argsort(list(map(int, links.people))))
-
-
-def parse_contacts(text: str, path: Path, warnings: list[str]) -> Links:
-    """In order of time. Contacts at one time keep the file's order."""
-    sheet = Sheet(text, path, 3)
-    start, columns = _body(sheet, (_TIME_HEADING, _FIRST_HEADING, _SECOND_HEADING), warnings)
-    stamps, *ends = sheet.columns(start, columns, "a time and two people")
-    order = np.argsort(_ranks(sheet, start, stamps), kind="stable")
-    links = _people(sheet, start, ends, warnings)
-    return _by_appearance(Links(links.people, links.first[order], links.second[order]))
-
-
-def _body(
-    sheet: Sheet, headings: Sequence[re.Pattern[str]], warnings: list[str]
-) -> tuple[int, list[int]]:
-    """The first row below any title and header, and the columns to read."""
-    columns = list(range(len(headings)))
-    header = _header(sheet, headings)
-    if header is not None:
-        titles, columns = header
-        start = titles + 1
-    else:
-        leading = enumerate(sheet.rows(0, _PREAMBLE), 1)
-        odd = [
-            _is_odd(row, list(sheet.rows(max(k, len(sheet) - 20))), columns) for k, row in leading
-        ]
-        start = titles = [*odd, False].index(False)
-    for row in range(titles):
-        people = set(sheet.row(row)[-2:])
-        below = chain.from_iterable(sheet.rows(start, start + _LOOKAHEAD))
-        if len(people) == 2 and not people.difference(below):
-            raise InputError(
-                f"{sheet.quote(row)} could be a title or a damaged row; mend it, or put # before it"
-            )
-        warnings.append(f"{sheet.quote(row)} was taken for a title or a header")
-    if start == len(sheet):
-        raise InputError(f"{sheet.path} has a header and no data")
-    return start, columns
-
-
-def _header(sheet: Sheet, headings: Sequence[re.Pattern[str]]) -> tuple[int, list[int]] | None:
-    for position, fields in enumerate(sheet.rows(0, _PREAMBLE)):
-        words = [re.sub(r"[\W_]", "", field).lower() for field in fields]
-        found = [[k for k, word in enumerate(words) if h.fullmatch(word)] for h in headings]
-        if all(found):
-            columns = [candidates[0] for candidates in found]
-            names = {fields[column] for column in columns}
-            # In an edge list, `a b` is an edge if either name comes up again.
-            others = chain(*sheet.rows(0, position), chain.from_iterable(sheet.rows(position + 1)))
-            if len(headings) > 2 or names.isdisjoint(others):
-                return position, columns
-    return None
-
-
-def _is_odd(row: list[str], later: list[list[str]], columns: list[int]) -> bool:
-    """Whether a leading row is unlike the data below it."""
-    if not later:
-        return False
-    if not is_filled(row, columns):
-        return not _numeric(row, [0])
-    if len(columns) > 2 and not row[0].lstrip("+-.")[:1].isdigit():
-        return True
-    people = columns[-2:]
-    all_words = not any(_numeric(row, [column]) for column in people)
-    return all_words and all(_numeric(other, people) for other in later[-len(later) // 2 :])
-
-
-def _numeric(row: list[str], columns: Sequence[int]) -> bool:
-    return all(column < len(row) and _NUMBER.fullmatch(row[column]) for column in columns)
-
-
-def _ranks(sheet: Sheet, start: int, stamps: Column) -> Integers:
-    """For each row, how many earlier times there are."""
-    read: Callable[[str], float] = _seconds
-    if re.match(r"\d{4}-\d\d-\d\d", first := stamps.texts[0]):
-        read = partial(_instant, zoned=re.search(r"[T ].*[Z+-]", first.upper()) is not None)
-    times: list[float] = []
-    try:
-        times.extend(map(read, stamps.texts))
-    except ValueError:
-        row = start + int(np.argmax(stamps.codes == len(times)))
-        raise InputError(
-            f"{sheet.where(row)}: the time {shorten(stamps.texts[len(times)])} is ambiguous or "
-            "unreadable; write all times as plain numbers, or all as 2016-11-30T09:15:00, with a "
-            "time zone on all or on none"
-        ) from None
-    ranks: Integers = np.unique(np.array(times), return_inverse=True)[1][stamps.codes]
-    return ranks
-
-
-def _seconds(text: str) -> float:
-    if text.isdigit():
-        return int(text)  # Nanosecond stamps are too long for a float.
-    if not math.isfinite(seconds := float(text)):
-        raise ValueError(text)
-    return seconds
-
-
-def _instant(text: str, zoned: bool) -> float:
-    moment = datetime.fromisoformat(text.upper())
-    if (moment.tzinfo is not None) != zoned:
-        raise ValueError(text)
-    return (moment if zoned else moment.replace(tzinfo=UTC)).timestamp()
-
-
-def _people(sheet: Sheet, start: int, ends: list[Column], warnings: list[str]) -> Links:
-    """Both columns in one numbering."""
-    number = {name: k for k, name in enumerate(dict.fromkeys([*ends[0].texts, *ends[1].texts]))}
-    first, second = (np.array([number[name] for name in texts])[codes] for texts, codes in ends)
-    for row in np.flatnonzero(first == second)[:1].tolist():
-        raise InputError(f"{sheet.quote(start + row)} has an agent meet itself; remove it")
-    spellings: dict[str, str] = {}
-    for person, index in number.items():
-        is_number = _NUMBER.fullmatch(person)
-        plain = re.sub(r"^\+?0*(?=\d)|\.0*$", "", person) if is_number else _loosely(person)
-        other = spellings.setdefault(plain, person)
-        if other != person and (is_number or len(warnings) < _MAX_WARNINGS):
-            row = start + int(np.argmax((first == index) | (second == index)))
-            doubt = f"{sheet.where(row)}: {person!r} and {other!r} could be one agent or two"
-            if is_number:
-                raise InputError(f"{doubt}; spell each agent one way")
-            warnings.append(f"{doubt}, and were taken for two")
-    return Links(list(number), first, second)
-
-
-def _loosely(person: str) -> str:
-    return unicodedata.normalize("NFKC", person).casefold().rstrip(".")
-
-
-def _by_appearance(links: Links) -> Links:
-    mentions = np.stack((links.first, links.second), axis=1).ravel()
-    earliest = np.full(len(links.people), len(mentions))
-    np.minimum.at(earliest, mentions, np.arange(len(mentions)))
-    return _renumbered(links, np.argsort(earliest))
-
-
-def _renumbered(links: Links, order: Integers) -> Links:
-    place = np.argsort(order)
-    return Links([links.people[k] for k in order.tolist()], place[links.first], place[links.second])

@@ -32,6 +32,14 @@ scheduler = { kind = "Contacts", file = "contacts.txt", laps = 30 }
 CONTACTS = [(20, "Zoë", "Ana"), (40, "Ana", "Joël"), (60, "Zoë", "Joël"), (80, "Joël", "Bo")]
 
 
+def parse_contacts(text, path, warnings):
+    return links.parse_list(text, path, True, warnings).links
+
+
+def parse_edges(text, path, warnings):
+    return links.parse_list(text, path, False, warnings).links
+
+
 def digest(contacts=None, save=str.encode):
     plain = "".join("{} {} {}\n".format(*row) for row in CONTACTS)
     texts = {
@@ -75,7 +83,7 @@ def test_any_layout_of_a_contact_list(head, line):
     ("text", "message"),
     [
         ("1 a b\n2 a\n3 b c\n", "line 2.*needs a time and two people"),
-        ("1 a b\n2 c c\n", "line 2.*meet itself"),
+        ("1 a a\n2 c c\n", "every row.*meet itself"),
         ("03/04/2016 a b\n04/04/2016 a c\n", "line 1.*ambiguous"),
         ("1 7 8\n2 07 9\n", "line 2.*one agent or two"),
         ("n/a 7 8\n2 8 9\n3 7 9\n", "line 1.*a title or a damaged row"),
@@ -84,18 +92,18 @@ def test_any_layout_of_a_contact_list(head, line):
 )
 def test_what_is_ambiguous_is_refused_with_file_and_line(text, message):
     with pytest.raises(popemu.InputError, match=f"file.*{message}"):
-        links.parse_contacts(text, HERE, [])
+        parse_contacts(text, HERE, [])
 
 
 def test_names_that_differ_only_in_case_get_a_warning():
     warnings = []
-    assert len(links.parse_contacts("1 Bo al\n2 bo al\n", HERE, warnings).people) == 3
+    assert len(parse_contacts("1 Bo al\n2 bo al\n", HERE, warnings).people) == 3
     assert "line 2: 'bo' and 'Bo' could be one agent or two" in warnings[0]
 
 
 def test_a_title_is_not_skipped_silently():
     warnings = []
-    assert len(links.parse_edges("My network\n0 1\n1 2\n", HERE, warnings).first) == 2
+    assert len(parse_edges("My network\n0 1\n1 2\n", HERE, warnings).first) == 2
     assert "line 1: 'My network' was taken for a title" in warnings[0]
 
 
@@ -130,7 +138,7 @@ def test_rules_survive_being_written_and_read(rule):
 def test_contacts_are_read_whatever_their_order_and_separator(meetings, separator, chance):
     lines = [separator.join([str(20 * time), *pair]) for time, pair in enumerate(meetings)]
     chance.shuffle(lines)
-    read = links.parse_contacts("\n".join(lines), HERE, [])
+    read = parse_contacts("\n".join(lines), HERE, [])
     assert [
         [read.people[a], read.people[b]] for a, b in zip(read.first, read.second, strict=True)
     ] == meetings
@@ -138,9 +146,7 @@ def test_contacts_are_read_whatever_their_order_and_separator(meetings, separato
 
 @given(MEETINGS, st.sampled_from([" ", "\t", ",", ";"]))
 def test_edges_are_read_below_a_header(meetings, separator):
-    read = links.parse_edges(
-        "\n".join(map(separator.join, [["source", "target"], *meetings])), HERE, []
-    )
+    read = parse_edges("\n".join(map(separator.join, [["source", "target"], *meetings])), HERE, [])
     assert [
         [read.people[a], read.people[b]] for a, b in zip(read.first, read.second, strict=True)
     ] == meetings
@@ -203,8 +209,8 @@ def test_any_text_is_either_read_or_refused_cleanly(text):
         lambda: parse_script(text),
         lambda: parse_condition(text, "here", 3),
         lambda: parse_peregrine(text, HERE),
-        lambda: links.parse_edges(text, HERE, []),
-        lambda: links.parse_contacts(text, HERE, []),
+        lambda: parse_edges(text, HERE, []),
+        lambda: parse_contacts(text, HERE, []),
         lambda: (HERE.write_text(text), popemu.load(HERE)),
     ]
     for parse in parsers:

@@ -56,7 +56,10 @@ def unordered(outcomes: tuple[Outcome, ...] | None) -> set[frozenset[State]]:
 
 def moves_counts(pair: Pair, outcomes: tuple[Outcome, ...] | None) -> bool:
     """Whether some outcome does more than keep or swap the two states."""
-    return bool(unordered(outcomes) - {frozenset(pair)})
+    for outcome in outcomes or ():  # noqa: SIM110 (a generator would double the cost)
+        if outcome[:2] != pair and outcome[1::-1] != pair:
+            return True
+    return False
 
 
 def show(pair: Pair) -> str:

@@ -1,15 +1,19 @@
 """A two-way population protocol: the transition function δ that the agents simulate."""
 
 import copy
+import dataclasses
+import functools
 import inspect
-import sys
 from bisect import bisect_right
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from enum import Enum
+from itertools import takewhile
 from typing import Any, Self, TypeAlias
 
+from popemu.agents.copies import Copies
+from popemu.agents.equality import Representatives, lookalikes
 from popemu.agents.errors import InputError, RuleError, blame, suggest
 from popemu.agents.events import STARTER, Half, Role, State, text_of
+from popemu.agents.function_rule import FunctionRule, dice, pair_of, results_of
 from popemu.agents.outcomes import (
     Outcome,
     Pair,
@@ -20,11 +24,16 @@ from popemu.agents.outcomes import (
     show,
     unordered,
 )
+from popemu.agents.ppsim_keywords import check_keywords
+from popemu.agents.spelling import respell
 from popemu.agents.values import Codec, whole_text
 
 Rule: TypeAlias = Mapping[Any, Any] | Callable[..., Any]
 Output: TypeAlias = Mapping[Any, Hashable] | Callable[[Any], Hashable]
+# A rule's own answers for the pairs that it has just been asked about.
+_Asked: TypeAlias = dict[Pair, tuple[Outcome, ...] | None]
 
+_PAIRS_SURVEYED_FOR_AGENTS = 100_000
 MAX_STATES = 1_000_000
 TRANSITION_ORDERS = ("symmetric", "asymmetric", "symmetric_enforced")
 
@@ -43,7 +52,11 @@ class Protocol:
         symmetric: a pair that has no rule of its own takes that of its mirror image.
         output: a dict or a function from a state to the answer that it stands for.
         name: what summaries call it.
+
+    States that differ in type, such as 1 and 1.0, are different states, except in `from_ppsim`.
     """
+
+    _merges_equals = False
 
     def __init__(
         self,
@@ -65,6 +78,11 @@ class Protocol:
         self._ppsim_order = "asymmetric"
         self._parameters = dict(parameters or {})
         self._function = rule if callable(rule) else None
+        if self._function is not None and self._parameters:
+            self._function = functools.partial(self._function, **self._parameters)
+        # The listed states that differ from another only in type.
+        self.lookalikes: list[State] = []
+        self._forget_values()
         self._output = output if callable(output) else None
         self._listed: Table = {}
         self._partial = False
@@ -82,6 +100,8 @@ class Protocol:
     def from_ppsim(cls, rule: Rule, transition_order: str = "symmetric", **parameters: Any) -> Self:
         """A rule written for ppsim 1.0.2, with the keywords that its `Simulation` takes.
 
+        As in ppsim, values that are equal by `==` and hash are one state.
+
         Args:
             rule: a dict or a function, as for `Protocol`.
             transition_order: "symmetric", "asymmetric" or "symmetric_enforced", as in ppsim.
@@ -91,7 +111,10 @@ class Protocol:
         if order not in TRANSITION_ORDERS:
             hint = suggest(order, TRANSITION_ORDERS)
             raise InputError(f"transition_order = {transition_order!r} is unknown; {hint}")
-        protocol = cls(rule, parameters=parameters)
+        check_keywords(rule, parameters)
+        protocol = cls.__new__(cls)
+        protocol._merges_equals = True
+        cls.__init__(protocol, rule, parameters=parameters)
         protocol._ppsim_order = order
         for pair in list(protocol._listed):
             try:
@@ -110,6 +133,8 @@ class Protocol:
         protocol.has_output, protocol.outputs = outputs is not None, dict(outputs or {})
         for pair, outcomes in table.items():
             protocol._notice(pair, outcomes)
+        # Where `start_from` put them. Any other state found here is one that agents were in.
+        protocol.lookalikes = [a for a, _ in takewhile(lambda pair: pair[0] == pair[1], table)]
         return protocol
 
     def fresh(self) -> Self:
@@ -117,7 +142,33 @@ class Protocol:
         twin = copy.copy(self)
         twin.known, twin.states = {}, {} if self.is_code else dict(self.states)
         twin.outputs = {} if self._output else dict(self.outputs)
+        if self.is_code:
+            twin._forget_values()
         return twin
+
+    def start_from(self, values: Iterable[object]) -> None:
+        """Give a run's first states before any other use: they decide how equal ones are spelt."""
+        if self._equals is not None and self.is_code:
+            self._equals.start_from(values)
+        self.lookalikes = [state for pair in lookalikes(self.states) for state in pair]
+        # A trace holds only the entries that were worked out, and its audit must see these states.
+        for state in self.lookalikes:
+            self.outcomes(state, state)
+
+    def prepare_for_agents(self) -> None:
+        """Do work now that each agent's process would otherwise repeat."""
+        if self._equals is not None:
+            self._equals.survey(_PAIRS_SURVEYED_FOR_AGENTS)
+
+    def _forget_values(self) -> None:
+        function, copies = self._function, Copies(self.codec)
+        self._copies, self._equals, self._encode = copies, None, copies.encode
+        if self._merges_equals:
+            self._equals = Representatives(
+                copies, function and functools.partial(results_of, function)
+            )
+            self._encode = self._equals.state
+        self._rule = function and FunctionRule(function, copies, self._encode)
 
     @property
     def is_code(self) -> bool:
@@ -131,9 +182,7 @@ class Protocol:
 
     def encode(self, value: object) -> State:
         """The state that stands for one of the protocol's own values inside a simulator."""
-        if isinstance(value, str) and not isinstance(value, Enum):
-            return whole_text(str(value))
-        return self.codec.encode(value)
+        return self._encode(value)
 
     def decode(self, state: State) -> Any:
         """The protocol's own value for a state, as a fresh object. It undoes `encode`."""
@@ -144,7 +193,13 @@ class Protocol:
         pair = starter, reactor
         found = self.known.get(pair)
         if found is None:
-            found = self.known[pair] = self._resolve(pair)
+            asked: _Asked = {}
+            before = self._rule and dice()
+            found = self._resolve(pair, asked)
+            if self._rule and before != dice():
+                for question in asked:
+                    self._rule.refuse_if_it_rolls(question)
+            self.known[pair] = found
             self._notice(pair, found)
         return found
 
@@ -198,35 +253,53 @@ class Protocol:
             for index, state in enumerate(found):
                 if len(found) > limit:
                     return None
-                for other in (*found[: min(index, partners)], state):
-                    for new in (*self._results(state, other), *self._results(other, state)):
-                        if new not in seen:
-                            seen.add(new)
-                            found.append(new)
+                for new in self._meet(state, (*found[: min(index, partners)], state)):
+                    if new not in seen:
+                        seen.add(new)
+                        found.append(new)
         return found
 
-    def _results(self, starter: State, reactor: State) -> list[State]:
-        try:
-            return [state for outcome in self.outcomes(starter, reactor) for state in outcome[:2]]
-        except RuleError:
-            return []
+    def _meet(self, state: State, others: Iterable[State]) -> dict[State, None]:
+        """Work δ out for a state and each of the others, in both roles. Gives the results."""
+        pairs = [pair for other in others for pair in ((state, other), (other, state))]
+        known, row, asked = self.known, Table(), _Asked()
+        # Looking at the dice costs more than most rules do, so it is done once for the whole row.
+        before = self._rule and dice()
+        for pair in pairs:
+            try:
+                row[pair] = known.get(pair) or self._resolve(pair, asked)
+            except RuleError:
+                continue
+        if self._rule and before != dice():
+            for pair in list(row):
+                try:
+                    self.outcomes(*pair)
+                except RuleError:
+                    del row[pair]
+        known.update(row)
+        results = {q: None for outcomes in row.values() for o in outcomes for q in o[:2]}
+        self.states.update({q: None for pair in row for q in pair})
+        self.states.update(results)
+        self._check_size()
+        return results
 
-    def _resolve(self, pair: Pair) -> tuple[Outcome, ...]:
-        found = self._own(pair)
+    def _resolve(self, pair: Pair, asked: _Asked) -> tuple[Outcome, ...]:
+        found = self._own(pair, asked)
         if found is None and self._symmetric:
-            found = mirrored(self._own((pair[1], pair[0])))
+            found = mirrored(self._own((pair[1], pair[0]), asked))
         if self._ppsim_order != "asymmetric":
-            found = self._as_ppsim_does(pair, found)
+            found = self._as_ppsim_does(pair, found, asked)
         return found or (Outcome(*pair),)
 
     def _as_ppsim_does(
-        self, pair: Pair, own: tuple[Outcome, ...] | None
+        self, pair: Pair, own: tuple[Outcome, ...] | None, asked: _Asked
     ) -> tuple[Outcome, ...] | None:
         """ppsim sees only counts, so a rule that keeps or swaps the states gives way too."""
-        if moves_counts(pair, own) and self._ppsim_order == "symmetric":
+        moves = moves_counts(pair, own)
+        if moves and self._ppsim_order == "symmetric":
             return own
-        mirror = mirrored(self._own((pair[1], pair[0])))
-        if not moves_counts(pair, own):
+        mirror = mirrored(self._own((pair[1], pair[0]), asked))
+        if not moves:
             return mirror if moves_counts(pair, mirror) else own or mirror
         if moves_counts(pair, mirror) and unordered(own) != unordered(mirror):
             raise RuleError(
@@ -235,42 +308,16 @@ class Protocol:
             )
         return own
 
-    def _own(self, pair: Pair) -> tuple[Outcome, ...] | None:
+    def _own(self, pair: Pair, asked: _Asked) -> tuple[Outcome, ...] | None:
         """The rule given for this very pair, if there is one."""
-        if self._function is None:
+        if self._rule is None:
             if self._partial and pair not in self._listed:
                 raise RuleError(f"the table of δ has no entry for {show(pair)}")
             return self._listed.get(pair)
-        dice = _dice()
-        found = self._call(self._function, pair)
-        # Answers are cached and worked out in several processes, so they must not vary.
-        if found != self._call(self._function, pair) or (dice != _dice() and self._rolls(pair)):
-            raise RuleError(
-                f"the rule's answer for {show(pair)} is left to chance; to randomize, "
-                "return a dict from outcomes to probabilities"
-            )
-        return None if found == (Outcome(*pair),) else found
-
-    def _rolls(self, pair: Pair) -> bool:
-        """Whether it is the rule that draws random numbers, and not some other thread."""
-        assert self._function is not None
-        for _ in range(5):
-            dice = _dice()
-            self._call(self._function, pair)
-            if dice == _dice():
-                return False
-        return True
-
-    def _call(self, function: Callable[..., Any], pair: Pair) -> tuple[Outcome, ...]:
-        try:
-            arguments = self.decode(pair[0]), self.decode(pair[1])
-            answer = function(*arguments, **self._parameters)
-        except Exception as error:
-            raise RuleError(f"the rule, given {show(pair)}, raised {blame(error)}") from error
-        try:
-            return self._distribution(pair, arguments if answer is None else answer)
-        except (TypeError, ValueError) as error:
-            raise RuleError(f"the rule's answer for {show(pair)} is unusable: {error}") from None
+        if pair in asked:
+            return asked[pair]
+        found = asked[pair] = self._rule.ask(pair)
+        return found
 
     def _list(self, rule: Mapping[Any, Any]) -> None:
         if self._parameters:
@@ -296,9 +343,7 @@ class Protocol:
             pass  # Some built-in functions have no signature to check.
 
     def _pair(self, states: object) -> Pair:
-        if not isinstance(states, tuple | list) or len(states) != 2:
-            raise TypeError(f"{states!r} is not a pair of states")
-        return self.encode(states[0]), self.encode(states[1])
+        return pair_of(states, self._encode)
 
     def _distribution(self, pair: Pair, answer: object) -> tuple[Outcome, ...]:
         if not isinstance(answer, Mapping):
@@ -309,21 +354,11 @@ class Protocol:
         self.states[pair[0]] = self.states[pair[1]] = None
         for outcome in outcomes:
             self.states[outcome.starter] = self.states[outcome.reactor] = None
+        self._check_size()
+
+    def _check_size(self) -> None:
         if len(self.states) > MAX_STATES:
             raise InputError(f"the protocol has passed the limit of {MAX_STATES:,} states")
-
-
-def _dice() -> list[object]:
-    """The states of the global random generators that are loaded."""
-    python, numpy = sys.modules.get("random"), sys.modules.get("numpy.random")
-    return [python and python.getstate(), numpy and _comparable(numpy.get_state(legacy=False))]
-
-
-def _comparable(state: Any) -> object:
-    """Each bit generator has a state of its own shape, made of dicts, arrays and numbers."""
-    if isinstance(state, dict):
-        return [_comparable(part) for part in state.values()]
-    return state.tobytes() if hasattr(state, "tobytes") else state
 
 
 def _answer(value: Any) -> str | None:
@@ -333,4 +368,7 @@ def _answer(value: Any) -> str | None:
         value = int(value)
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, tuple | list | set | frozenset | dict) or dataclasses.is_dataclass(value):
+        # The strings inside are written by `repr`, which follows this Python's Unicode.
+        return whole_text(respell(str(value)))
     return None if value is None else whole_text(str(value))

@@ -2,12 +2,13 @@
 
 Bare msgpack turns tuples into lists and rejects dataclasses, sets and large integers. Here each
 of those becomes an array that starts with a tag. A class is named, never shipped or imported:
-decoding finds it among the NamedTuples, dataclasses and enums that the process already has.
+decoding finds it among the classes that the process already has.
 """
 
 import dataclasses
 import enum
-from collections.abc import Iterator, Mapping
+import sys
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import msgpack
@@ -16,6 +17,9 @@ from popemu.agents.spelling import quote
 
 _COLLECTIONS: dict[str, Any] = {"tuple": tuple, "list": list, "set": set, "frozenset": frozenset}
 _SCALARS = (type(None), bool, float, bytes)
+_LIBRARIES = {*sys.stdlib_module_names, "numpy"} - {"__main__"}
+# Built-in types lack this flag, and keep their contents outside any attribute.
+_HEAP_TYPE = 1 << 9
 
 
 class Codec:
@@ -25,7 +29,7 @@ class Codec:
         self.classes: dict[str, Any] = {
             value.__qualname__: value
             for value in (namespace or {}).values()
-            if isinstance(value, type) and _is_record(value) and not _is_ours(value)
+            if isinstance(value, type) and _can_be_state(value) and not _is_ours(value)
         }
 
     def encode(self, value: object) -> bytes:
@@ -51,18 +55,20 @@ class Codec:
             return [kind.__name__, *sorted(map(self._tag, value), key=msgpack.packb)]
         if kind is dict:
             return ["dict", *sorted(map(self._tag, value.items()), key=msgpack.packb)]
-        if _is_record(kind):
+        if kind.__module__ == "fractions":
+            return ["fraction", self._tag(value.numerator), self._tag(value.denominator)]
+        if _can_be_state(kind):
             self.classes[kind.__qualname__] = kind
             if isinstance(value, enum.Enum):
                 return ["enum", kind.__qualname__, value.name, self._tag(value.value)]
-            fields = _fields(kind)
+            fields = fields_of(value)
             parts = [self._tag(getattr(value, field)) for field in fields]
             return ["record", kind.__qualname__, fields, parts]
         if kind.__module__ == "numpy" and getattr(value, "shape", None) == ():
             return self._tag(value.item())
         raise TypeError(
             f"a {kind.__name__} cannot be part of a state; use strings, numbers, tuples, "
-            "NamedTuples, dataclasses or enums"
+            "NamedTuples, dataclasses, enums or a class of your own with __eq__ and __hash__"
         )
 
     def _build(self, node: Any) -> Any:
@@ -75,6 +81,8 @@ class Codec:
             return int(rest[0], 16)
         if tag == "dict":
             return dict(map(self._build, rest))
+        if tag == "fraction":
+            return _fraction(*map(self._build, rest))
         kind = self._find(rest[0])
         if tag == "enum":
             return kind(self._build(rest[2]))
@@ -89,7 +97,7 @@ class Codec:
 
     def _find(self, name: str) -> Any:
         if name not in self.classes:
-            found = [k for k in _live_classes() if k.__qualname__ == name and _is_record(k)]
+            found = [k for k in _live_classes() if k.__qualname__ == name and _can_be_state(k)]
             if not found:
                 raise TypeError(f"the class {name} of a state is not defined in this process")
             self.classes[name] = found[-1]
@@ -122,6 +130,8 @@ def _write(node: Any) -> str:
     tag, *rest = node
     if tag == "int":
         return str(int(rest[0], 16))
+    if tag == "fraction":
+        return f"Fraction({_write(rest[0])}, {_write(rest[1])})"
     if tag == "dict":
         return "{" + ", ".join(f"{_write(key)}: {_write(value)}" for _, key, value in rest) + "}"
     if tag in _COLLECTIONS:
@@ -136,7 +146,60 @@ def _write(node: Any) -> str:
     return f"{name}({', '.join(fields)})"
 
 
-def _is_record(kind: type) -> bool:
+def without_types(packed: bytes) -> tuple[Hashable, dict[Any, str]]:
+    """What an encoded value holds, whatever the types; and its classes, by where each stands."""
+    classes: dict[Any, str] = {}
+
+    def content(node: Any, place: tuple[int, ...]) -> Any:
+        if not isinstance(node, list):
+            return node
+        tag, *rest = node
+        if tag == "int":
+            return int(rest[0], 16)
+        if tag == "enum":
+            classes[place] = rest[0]
+            return content(rest[2], (*place, -1))
+        if tag == "record":
+            classes[place], tag, rest = rest[0], "tuple", rest[2]
+        parts = [content(part, (*place, index)) for index, part in enumerate(rest)]
+        if tag == "fraction":
+            return _fraction(*parts)
+        if tag in ("set", "frozenset", "dict"):
+            return tag == "dict", frozenset(parts)
+        return tag, *parts
+
+    try:
+        found = content(msgpack.unpackb(packed), ())
+        hash(found)
+    except (ValueError, TypeError, LookupError, ZeroDivisionError):
+        return ("unreadable", packed), {}
+    return found, classes
+
+
+def _fraction(*terms: int) -> object:
+    from fractions import Fraction  # Few protocols need it, and every agent would pay for it.
+
+    return Fraction(*terms)
+
+
+def _can_be_state(kind: type) -> bool:
+    return is_record(kind) or is_plain_class(kind)
+
+
+def is_plain_class(kind: type) -> bool:
+    """Whether it is a hashable class with its own `==`, whose attributes are all that it holds."""
+    bases: tuple[Any, ...] = kind.__mro__[:-1]
+    return (
+        kind.__hash__ is not None
+        and any(hasattr(vars(base).get("__eq__"), "__code__") for base in bases)
+        and str(kind.__module__).partition(".")[0] not in _LIBRARIES
+        and all(base.__flags__ & _HEAP_TYPE for base in bases)
+        and not is_record(kind)
+    )
+
+
+def is_record(kind: type) -> bool:
+    """Whether it is a NamedTuple, a dataclass or an enum."""
     is_named_tuple = issubclass(kind, tuple) and hasattr(kind, "_fields")
     return is_named_tuple or dataclasses.is_dataclass(kind) or issubclass(kind, enum.Enum)
 
@@ -145,10 +208,15 @@ def _is_ours(kind: type) -> bool:
     return kind.__module__.startswith("popemu.")
 
 
-def _fields(kind: Any) -> list[str]:
-    if issubclass(kind, tuple):
-        return list(kind._fields)
-    return [field.name for field in dataclasses.fields(kind)]
+def fields_of(value: Any) -> list[str]:
+    """The names of the parts of a NamedTuple, a dataclass or an object of a plain class."""
+    if isinstance(value, tuple):
+        return list(value._fields)  # type: ignore[attr-defined]
+    if dataclasses.is_dataclass(value):
+        return [field.name for field in dataclasses.fields(value)]
+    held: Any = object.__getstate__(value)
+    # With slots, it is a pair of dicts.
+    return sorted(name for part in (held if type(held) is tuple else [held]) for name in part or ())
 
 
 def _live_classes(root: type = object) -> Iterator[type]:

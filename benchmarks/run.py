@@ -137,6 +137,41 @@ def ppsim() -> Iterator[Figure]:
 
 
 @group
+def tabulate() -> Iterator[Figure]:
+    """Working δ out for 200 states, against ppsim."""
+    import ppsim
+    from tables import RULES
+
+    def cpu_seconds(work: Callable[..., Any], *arguments: Any) -> float:
+        began = time.process_time()
+        work(*arguments)
+        return time.process_time() - began
+
+    def ours(make: Callable[[Any], popemu.Protocol], rule: Any, start: Any) -> None:
+        protocol = make(rule)
+        protocol.start_from([start])
+        assert len(protocol.closure([protocol.encode(start)], 1000) or ()) == 200
+
+    for kind, (rule, start) in RULES.items():
+        for make in (popemu.Protocol.from_ppsim, popemu.Protocol):
+            rounds = [
+                (
+                    cpu_seconds(ours, make, rule, start),
+                    cpu_seconds(ppsim.Simulation, {start: 100}, rule),
+                )
+                for _ in range(3)
+            ]
+            yield Figure(
+                f"CPU time to tabulate 200 states over ppsim's: {kind}, {make.__name__}",
+                statistics.median(a / b for a, b in rounds),
+                " against ".join(
+                    f"{statistics.median(s):.2f} s" for s in zip(*rounds, strict=True)
+                ),
+                at_most=2,
+            )
+
+
+@group
 def memory() -> Iterator[Figure]:
     """Memory with many agents and with long runs, and the size of a run folder."""
 

@@ -3,6 +3,8 @@
 A field's description says what it must be, and is the hint in the error message.
 """
 
+import math
+from numbers import Rational
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -17,14 +19,25 @@ def _plain_number(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _whole_number(value: Any) -> Any:
+    """So does 0.55 * 100, which misses 55 only by rounding, and a whole `Fraction`."""
+    value = _plain_number(value)
+    if isinstance(value, float) and math.isfinite(value):
+        is_whole = abs(value - round(value)) <= min(1e-6, 1e-11 * max(1, abs(value)))
+        return round(value) if is_whole else value
+    is_fraction = isinstance(value, Rational) and not isinstance(value, int)
+    return int(value) if is_fraction and value.denominator == 1 else value
+
+
 def _fold(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
 MAX_COUNT = 2**63 - 1
 _Number = BeforeValidator(_plain_number)
-Count = Annotated[int, Field(strict=True, ge=0, lt=MAX_COUNT + 1), _Number]
-Positive = Annotated[int, Field(strict=True, ge=1, lt=MAX_COUNT + 1), _Number]
+_Whole = BeforeValidator(_whole_number)
+Count = Annotated[int, Field(strict=True, ge=0, lt=MAX_COUNT + 1), _Whole]
+Positive = Annotated[int, Field(strict=True, ge=1, lt=MAX_COUNT + 1), _Whole]
 Probability = Annotated[float, Field(strict=True, ge=0, le=1), _Number]
 Amount = Annotated[float, Field(strict=True, gt=0, allow_inf_nan=False), _Number]
 Flag = Annotated[bool, Field(strict=True)]

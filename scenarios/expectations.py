@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 
+from popemu.agents.equality import lookalikes
 from popemu.agents.events import State, text_of
 from popemu.scenarios.expressions import Condition, parse_condition
 from popemu.scenarios.library import Expected
@@ -27,12 +28,24 @@ class Expectations:
     counts_agents: bool
     # About conditions that may not mean what their writer meant.
     ambiguities: list[str]
+    # States that the rules list and that differ only in type, though no agent may reach them.
+    listed_lookalikes: list[State]
 
     def warnings(self, seen: Iterable[State]) -> list[str]:
-        """About states that `[expect]` counts and that no agent was ever in."""
+        """About states that `[expect]` counts and that no agent was ever in, and lookalikes."""
+        seen = set(seen)
         texts = set(map(text_of, seen)) if self.unconfirmed else set()
         never = ", ".join(name for name in self.unconfirmed if name not in texts)
-        return [f"[expect] counts states that no agent was ever in: {never}"] if never else []
+        found = [f"[expect] counts states that no agent was ever in: {never}"] if never else []
+        if pairs := lookalikes([*seen, *self.listed_lookalikes]):
+            first, second = (repr(q) if isinstance(q, str) else text_of(q) for q in pairs[0])
+            more = f", as do {len(pairs) - 1:,} more such pairs" if len(pairs) > 1 else ""
+            found.append(
+                f"the states {first} and {second} are equal but for their type, and count as two"
+                f"{more}; if they are meant to be one, write them in one way, or use "
+                "Protocol.from_ppsim, which compares states with =="
+            )
+        return found
 
     def unsettled(self, seen: Container[State]) -> list[str]:
         """Why a condition may not have meant what it was taken to mean."""
@@ -80,5 +93,6 @@ def build_expectations(
             for condition in (*always, *at_goal)
             if n is None and condition != parse_condition(condition.text, "", counts.total())
         ],
+        listed_lookalikes=loaded.protocol.lookalikes,
         counts_agents=any(check != parse_condition(check.text, "", None) for check in unchecked),
     )

@@ -4,7 +4,7 @@ import ast
 import inspect
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,15 @@ from popemu.agents.errors import InputError, suggest
 from popemu.agents.events import State, text_of
 from popemu.agents.protocol import Protocol
 from popemu.scenarios.formats.peregrine import parse_peregrine
-from popemu.scenarios.formats.rules import RuleDict, parse_rule_file, parse_rules
+from popemu.scenarios.formats.rule_header import parse_rule_file
+from popemu.scenarios.formats.rules import parse_rules
 from popemu.scenarios.formats.text import MIB, read_text, shorten
 from popemu.scenarios.library import LIBRARY, Bundled
 from popemu.scenarios.schema import ProtocolSection, Scenario
 from popemu.scenarios.user_code import load_object, parse_value
 
 MAX_BYTES = 32 * MIB
+_JSON = re.compile(r"\.json(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
 _COUNT = re.compile(r"""\bcount\(\s*("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')\s*\)""")
 
 
@@ -34,15 +36,20 @@ class LoadedProtocol:
     namespace: dict[str, Any] | None = None
     files: list[Path] = field(default_factory=list)
 
-    def state(self, value: object, where: str) -> State:
-        """The state that a population's key, or a name in a section, stands for."""
+    def value(self, key: object) -> object:
+        """The protocol's own value for a key, which may be that value's text."""
         protocol = self.protocol
-        if isinstance(value, str) and value not in protocol.states:
+        if isinstance(key, str) and key not in protocol.states:
             if not protocol.is_code:
                 value_of = {text_of(state): protocol.decode(state) for state in protocol.states}
-                value = value_of.get(value, value)
-            if isinstance(value, str) and self.namespace is not None:
-                value = parse_value(value, self.namespace)
+                key = value_of.get(key, key)
+            if isinstance(key, str) and self.namespace is not None:
+                key = parse_value(key, self.namespace)
+        return key
+
+    def state(self, key: object, where: str) -> State:
+        """The state that a population's key, or a name in a section, stands for."""
+        protocol, value = self.protocol, self.value(key)
         try:
             state = protocol.encode(value)
         except TypeError as error:
@@ -86,8 +93,10 @@ def unknown_state(text: str, where: str, protocol: Protocol) -> InputError:
     return InputError(f"{where}: {shorten(text)} is not a state of the protocol; {hint}")
 
 
-def build_protocol(section: ProtocolSection, warnings: list[str]) -> LoadedProtocol:
-    """Read or load the protocol that a section names."""
+def build_protocol(
+    section: ProtocolSection, warnings: list[str], start: Iterable[object] = ()
+) -> LoadedProtocol:
+    """Read or load the protocol that a section names. `start` has the population's keys."""
     if section.name is not None:
         _refuse(section, "name", "symmetric", "transition_order")
         loaded = _from_library(section.name, section.parameters)
@@ -101,6 +110,10 @@ def build_protocol(section: ProtocolSection, warnings: list[str]) -> LoadedProto
     else:
         loaded = _from_python(section, warnings)
     loaded.protocol.states.update(dict.fromkeys(section.states))
+    try:
+        loaded.protocol.start_from(map(loaded.value, start))
+    except (TypeError, AttributeError) as error:
+        raise InputError(f"population: {error}") from None
     if section.outputs:
         _set_outputs(loaded, section.outputs)
     return loaded
@@ -132,9 +145,15 @@ def _from_library(name: str, parameters: dict[str, Any]) -> LoadedProtocol:
 
 def _from_file(path: Path, symmetric: bool, warnings: list[str]) -> LoadedProtocol:
     text = read_text(path, "protocol.file", MAX_BYTES, warnings)
-    if path.suffix.lower() != ".json" and not text.lstrip().startswith(("{", "[")):
-        rules: RuleDict = parse_rule_file(text, path, warnings)
-        return LoadedProtocol(Protocol(rules, symmetric=symmetric, name=path.name), files=[path])
+    if not _JSON.search(path.name) and not text.lstrip().startswith(("{", "[")):
+        rules, states, inputs, accepting = parse_rule_file(text, path, warnings)
+        protocol = Protocol(rules, symmetric=symmetric, name=path.name)
+        protocol.states.update(dict.fromkeys(states or ()))
+        if accepting is not None:
+            protocol.has_output = True
+            protocol.outputs = dict.fromkeys(protocol.states, "false")
+            protocol.outputs.update(dict.fromkeys(accepting, "true"))
+        return LoadedProtocol(protocol, initial_states=inputs, files=[path])
     found = parse_peregrine(text, path)
     true = set(found.true or ())
     output = None if found.true is None else {state: state in true for state in found.states}

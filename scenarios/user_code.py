@@ -4,10 +4,12 @@ import ast
 import linecache
 import sys
 import types
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from popemu.agents.errors import InputError, blame, suggest
+from popemu.agents.values import is_plain_class
 from popemu.scenarios.formats.text import MIB, read_text
 
 # Stands in a saved scenario for an object that had no file, such as a lambda.
@@ -84,6 +86,7 @@ def _forget(names: set[str], folder: Path) -> set[Path]:
 
 def parse_value(text: str, namespace: dict[str, Any]) -> object:
     """A state written in a scenario: `3`, `(0, 1)`, `Agent(x=1)`, `Color.RED`, or else a string."""
+    namespace = {"Fraction": Fraction, **namespace}
 
     def build(node: ast.expr) -> object:
         match node:
@@ -92,9 +95,8 @@ def parse_value(text: str, namespace: dict[str, Any]) -> object:
             case ast.Attribute(ast.Name(name), member) if isinstance(namespace.get(name), type):
                 return getattr(namespace[name], member)
             case ast.Call(ast.Name(name), parts, keywords) if isinstance(namespace.get(name), type):
-                return namespace[name](
-                    *map(build, parts), **{str(k.arg): build(k.value) for k in keywords}
-                )
+                named = {str(k.arg): build(k.value) for k in keywords}
+                return _construct(namespace[name], list(map(build, parts)), named)
         return ast.literal_eval(node)
 
     try:
@@ -112,3 +114,17 @@ def parse_value(text: str, namespace: dict[str, Any]) -> object:
                 "a string, put it in inner quotes"
             ) from None
         return text
+
+
+def _construct(kind: type, parts: list[object], named: dict[str, object]) -> object:
+    """An object of a plain class is printed by its attributes, which its constructor may lack."""
+    try:
+        return kind(*parts, **named)
+    except TypeError:
+        if parts or not named or not is_plain_class(kind):
+            raise
+    value: object = object.__new__(kind)
+    for attribute, part in named.items():
+        object.__setattr__(value, attribute, part)
+    hash(value)  # It raises if an attribute is misspelt.
+    return value

@@ -103,6 +103,7 @@ def unpack_code(packed: bytes, sources: dict[str, list[str]]) -> Any:
 
 def pack_simulator(simulator: Simulator[Any]) -> tuple[bytes, dict[str, list[str]]]:
     """Any simulator, packed for local agents."""
+    simulator.protocol.prepare_for_agents()
     try:
         return pack_code(simulator)
     except Exception as error:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from fractions import Fraction
-from pathlib import Path
 from typing import NamedTuple
 
 from popemu.agents.errors import InputError
@@ -14,14 +13,14 @@ from popemu.scenarios.formats.text import shorten
 Pair = tuple[str, str]
 RuleDict = dict[Pair, dict[Pair, float]]
 
-_ARROW = r"-->|->|=>|→|⟶|↦|⇒"
-_BARE = rf"""(?!')(?:(?!{_ARROW})[^\s"“”(),;+:\#])++"""
-_NAME = rf"""("(?:[^"\\]|\\.)++"|'[^']++'|“[^”]++”|{_BARE})"""
+ARROW = r"-->|->|=>|→|⟶|↦|⇒"
+_BARE = rf"""(?!')(?:(?!{ARROW})[^\s"“”(),;+:\#])++"""
+NAME = rf"""("(?:[^"\\]|\\.)++"|'[^']++'|“[^”]++”|{_BARE})"""
 # A lopsided plus, as in `A+ B`, could be part of a name, so it separates nothing.
-_PAIR = rf"{_NAME}(?:\s*+[,;]\s*+|\+|\s++\+\s++|\s++){_NAME}"
+_PAIR = rf"{NAME}(?:\s*+[,;]\s*+|\+|\s++\+\s++|\s++){NAME}"
 _SIDE = rf"(?:\(\s*+{_PAIR}\s*+\)|{_PAIR})"
 _RULE = re.compile(
-    rf"\s*+{_SIDE}[\s,;]*+(?:{_ARROW})[\s,;]*+{_SIDE}\s*+(?::([^\#]*+))?[\s,;]*+(?:\#.*)?"
+    rf"\s*+{_SIDE}[\s,;]*+(?:{ARROW})[\s,;]*+{_SIDE}\s*+(?::([^\#]*+))?[\s,;]*+(?:\#.*)?"
 )
 _PROBABILITY = re.compile(r"(\d{1,20}/\d{1,20}|(?:\d{1,20}\.?|\d?\.\d{1,30})(?:e-?\d{1,2})?) ?(%?)")
 
@@ -38,13 +37,13 @@ def parse_rule(text: str, where: str) -> Rule:
     """One rule. `where` begins any error message."""
     match = _RULE.fullmatch(text)
     if match is None:
-        arrow = "has no arrow" if not re.search(_ARROW, text) else "needs two states on each side"
+        arrow = "has no arrow" if not re.search(ARROW, text) else "needs two states on each side"
         raise InputError(
             f"{where}: {shorten(text.strip())} {arrow}; write a b -> c d, with quotes round a "
             "name that has spaces or any of ( ) , ; + : #"
         )
     *names, chance = match.groups()
-    a, b, c, d = (_unquote(name) for name in names if name is not None)
+    a, b, c, d = (unquote(name) for name in names if name is not None)
     return Rule((a, b), (c, d), None if chance is None else _probability(chance, where))
 
 
@@ -66,18 +65,6 @@ def parse_rules(lines: Iterable[tuple[str, str]]) -> RuleDict:
             )
         siblings.append((where, rule))
     return {pair: _distribution(siblings) for pair, siblings in rules.items()}
-
-
-def parse_rule_file(text: str, path: Path, warnings: list[str]) -> RuleDict:
-    """A rule to a line, perhaps below a title."""
-    lines = [(f"{path}, line {number}", line) for number, line in enumerate(text.split("\n"), 1)]
-    lines = [(where, line) for where, line in lines if line.strip()[:1] not in ("", "#")]
-    if len(lines) > 1 and not re.search(rf"{_ARROW}|>", lines[0][1]):
-        where, title = lines.pop(0)
-        warnings.append(f"{where}: {shorten(title.strip())} was taken for a title, not a rule")
-    if not lines:
-        raise InputError(f"{path} has no rules; write one a line, such as a b -> c d")
-    return parse_rules(lines)
 
 
 def write_rules(table: Table) -> list[str]:
@@ -122,7 +109,8 @@ def _probability(text: str, where: str) -> Fraction:
     )
 
 
-def _unquote(name: str) -> str:
+def unquote(name: str) -> str:
+    """The state that a match of `NAME` stands for."""
     if name[0] == '"':
         return re.sub(r'\\(["\\])', r"\1", name[1:-1])
     return name[1:-1] if name[0] in "'“" else name

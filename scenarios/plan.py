@@ -140,7 +140,8 @@ def make_plan(
     if recorded is not None and scenario.protocol.python is not None:
         loaded, population = LoadedProtocol(recorded.protocol), recorded.population
     else:
-        loaded = build_protocol(scenario.protocol, warnings)
+        keys = [key for (key, _), count in zip(scenario.population, counts, strict=True) if count]
+        loaded = build_protocol(scenario.protocol, warnings, keys)
         if scenario.placement:
             entries = place_agents(scenario, counts, agents, loaded.state)
             scenario = scenario.replace(population=entries, placement=None, size=None)

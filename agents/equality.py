@@ -44,8 +44,8 @@ class Representatives:
         return {**vars(self), "_index": {}, "_beyond": {}}
 
     def start_from(self, values: Iterable[Any]) -> None:
-        """Give the states that the survey begins with."""
-        for value in values:
+        """Give the states that the survey begins with. Their order does not matter."""
+        for value in sorted(values, key=lambda value: repr(self._copies.encode(value))):
             self._add(value)
 
     def state(self, value: Any) -> State:

@@ -40,7 +40,7 @@ def parse_rule_file(text: str, name: object, warnings: list[str]) -> RuleFile:
     lines = [(where, line) for where, line in lines if not line.lstrip().startswith("#")]
     start = next((k for k, (_, line) in enumerate(lines) if _is_rule(line)), None)
     if start is None:
-        parse_rules(lines[-1:] if len(lines) == 1 else lines[1:])
+        parse_rules(lines[1:2] or lines)
         raise InputError(f"{name} has no rules; write one a line, such as a b -> c d")
     head, body = lines[:start], lines[start:]
     rules = parse_rules(body)

@@ -99,6 +99,12 @@ def test_the_order_of_discovery_does_not_choose_the_spelling():
     assert [len(states) for states in spellings] == [6]
 
 
+def test_the_populations_order_does_not_choose_the_spelling():
+    protocol = Protocol.from_ppsim(lambda a, b: (9 if a == 1 else 9.0, b))
+    ends = [inline(described(protocol, start)).counts for start in ({1: 2, 2: 2}, {2: 2, 1: 2})]
+    assert ends == [{"9": 4}, {"9": 4}]
+
+
 def test_a_state_with_one_spelling_keeps_it():
     def rule(a, b):
         return min(a + 1, 3.0), b

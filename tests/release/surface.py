@@ -94,7 +94,8 @@ def scenarios():
 
 def outcome(scenario):
     result = popemu.run(scenario, engine="inline", out="pinned")
-    witness = [" ".join(map(str, row)) for row in popemu.export("pinned", "simulated")]
+    # The columns of labels come after the released ones.
+    witness = [" ".join(map(str, row[:6])) for row in popemu.export("pinned", "simulated")]
     os.rename("pinned", tempfile.mkdtemp(dir="."))
     return [result.verdict, result.digest, len(witness), witness[-1]]
 

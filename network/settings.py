@@ -33,6 +33,7 @@ def _fold(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+MAX_AGENTS = 10_000_000
 MAX_COUNT = 2**63 - 1
 _Number = BeforeValidator(_plain_number)
 _Whole = BeforeValidator(_whole_number)

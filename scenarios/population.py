@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from popemu.agents.errors import InputError
-from popemu.scenarios.schema import MAX_AGENTS
+from popemu.network.settings import MAX_AGENTS
 
 
 def head_counts(

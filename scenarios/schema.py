@@ -28,6 +28,7 @@ from popemu.network.schedulers.uniform import Uniform
 from popemu.network.settings import (
     COUNT,
     FLAG,
+    MAX_AGENTS,
     UNKNOWN_KEY,
     AnyCase,
     Count,
@@ -40,7 +41,6 @@ from popemu.scenarios.overrides import PROTOCOL_SOURCES, apply_overrides
 from popemu.scenarios.problems import explain_problem, show_number
 
 VERSION = 1
-MAX_AGENTS = 10_000_000
 MAX_BOUND = 1_000
 DEFAULT_MAX_ENCOUNTERS = 10_000_000
 

@@ -23,11 +23,11 @@ from popemu.agents.simulator import Name
 from popemu.auditing.conditions import first_failure
 from popemu.auditing.halves import counterpart, fault_in
 from popemu.auditing.history import History, Sample
-from popemu.auditing.idle_halves import Foresight, LateHalf
+from popemu.auditing.lookout import Foresight, Lookout
 from popemu.auditing.matching import Matcher
 from popemu.auditing.relaying import RelayMatcher
 from popemu.auditing.rematching import GaveUp
-from popemu.auditing.settling import Guard, Settling
+from popemu.auditing.settling import MAX_CLOSURE, Guard, Settling
 from popemu.auditing.tally import Tally
 from popemu.auditing.violation import (
     DUPLICATE_NAME,
@@ -228,16 +228,9 @@ class Auditor:
 
     def awaits_late_half(self, now: int, conditions: Sequence[Condition] | None = None) -> bool:
         """Whether a late half is to come: any, or one that changes what these conditions count."""
-        if conditions == []:
-            return False
-        late = self._late_halves()
-        if conditions is not None:
-            counted = {state for condition in conditions for state in condition.states}
-            late = {(a, h) for a, h in late if counted & {text_of(h.before), text_of(h.after)}}
-        if late and self._foresight(now, late):
-            self.waits.append((now, len(late)))
-            return True
-        return False
+        if conditions is None:
+            return self._foresees(now, lambda half: True)
+        return bool(conditions) and self._foresees(now, _counted_by(conditions))
 
     @property
     def has_suspicion(self) -> bool:
@@ -264,12 +257,20 @@ class Auditor:
         for change in self._relay.give_in() if self._relay and self._relay.unplaced else ():
             self._place(change)
 
-    def _late_halves(self) -> set[LateHalf]:
+    def _foresees(
+        self, now: int, matters: Callable[[Half], bool], to_come: Iterable[State] = ()
+    ) -> bool:
+        """Playing on is dear, so it is not done unless some agent could take a late half."""
         if self._relay is None or self.violations:
-            return set()
-        return self._relay.idle_halves.late_halves(
-            self.matcher.witness.free, self.settling.one_sided
-        )
+            return False
+        witness, idle_halves = self.matcher.witness, self._relay.idle_halves
+        lookout = Lookout(witness, idle_halves, matters)
+        states = {*idle_halves.states, *witness.counts, *to_come}
+        candidates = lookout.candidates(states, self.settling.one_sided)
+        if candidates and self._foresight(now, lookout, candidates):
+            self.waits.append((now, candidates))
+            return True
+        return False
 
     def _rest(self, now: int) -> str | None:
         if self.has_suspicion:
@@ -279,11 +280,17 @@ class Auditor:
         counts, expectations = self.matcher.witness.counts, self.plan.expectations
         if not (self.is_silent or self.settling.is_stable(counts)):
             return None
-        # Late halves that keep the consensus matter only to the conditions.
-        to_come = {half.after for _, half in self._late_halves()}
-        is_safe = not to_come or self.settling.is_stable({*counts, *to_come})
-        conditions = [*expectations.always, *expectations.at_goal] if is_safe else None
-        return None if self.awaits_late_half(now, conditions) else "consensus"
+        if self._relay is None:
+            return "consensus"
+        states, is_counted = set(counts), _counted_by([*expectations.always, *expectations.at_goal])
+
+        def matters(late: Half) -> bool:
+            # Late halves that keep the consensus matter only to the conditions.
+            states.add(late.after)
+            return is_counted(late) or not self.settling.is_stable(states)
+
+        to_come = () if self.is_silent else self.plan.protocol.closure(counts, MAX_CLOSURE)
+        return None if self._foresees(now, matters, to_come or ()) else "consensus"
 
     def _sample(self, now: int) -> None:
         if self.history.due <= now:
@@ -383,3 +390,8 @@ class Auditor:
         if owner != agent:
             message = f"agent {agent} took the name {name}, which agent {owner} already has"
             self.report(DUPLICATE_NAME, now, (owner, agent), message)
+
+
+def _counted_by(conditions: Iterable[Condition]) -> Callable[[Half], bool]:
+    counted = {state for condition in conditions for state in condition.states}
+    return lambda half: not counted.isdisjoint((text_of(half.before), text_of(half.after)))

@@ -5,19 +5,14 @@ be announced. If it comes first, the idle agent may have moved on long before th
 half. That half is then late: its interaction belongs earlier in the witness.
 """
 
-from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterable, Sequence
-from typing import TypeAlias
+from collections import defaultdict, deque
+from collections.abc import Iterable, Sequence
 
 from popemu.agents.events import Half, State
 from popemu.auditing.witness import Change
 
 # Of one kind. An older half that is forgotten only loses its say in who the partner was.
 _MAX_WAITING = 64
-# An agent, and a half that it might still take.
-LateHalf: TypeAlias = tuple[int, Half]
-# Whether any of these late halves will come after this encounter.
-Foresight: TypeAlias = Callable[[int, set[LateHalf]], bool]
 
 
 class IdleHalves:
@@ -66,28 +61,23 @@ class IdleHalves:
         """Whether some agent is in this state, or may have been."""
         return state in self._left_at or state in self.states
 
-    def late_halves(
-        self, free: Sequence[State | None], one_sided: Callable[[State, State], Iterable[Half]]
-    ) -> set[LateHalf]:
-        """Those that could still come. `one_sided` gives the halves of a state with a partner."""
-        holders, found = Counter(free), set[LateHalf]()
-        agents = defaultdict[State, list[int]](list)
-        for agent, state in enumerate(self.states):
-            agents[state].append(agent)
+    @property
+    def left(self) -> Iterable[State]:
+        """The states that some agent has left, or owes it to leave."""
+        return self._left_at.keys()
 
-        def add(half: Half, encounter: int) -> None:
-            found.update((a, half) for a in agents[half.before] if self._since[a] <= encounter)
-
+    def announced(self) -> set[tuple[int, Half]]:
+        """Each agent with each change that it could take, whose idle half has been announced."""
+        latest = defaultdict[State, list[tuple[Half, int]]](list)
         for half, waiting in self._waiting.items():
-            if waiting and half.after != half.before and half.before in agents:
-                add(half, waiting[-1].encounter)
-        for state, group in agents.items():
-            earliest = min(self._since[agent] for agent in group)
-            for partner, encounter in self._left_at.items():
-                is_gone = holders[partner] < (2 if partner == state else 1)
-                for half in one_sided(state, partner) if is_gone and encounter >= earliest else ():
-                    add(half, encounter)
-        return found
+            if waiting and half.after != half.before:
+                latest[half.before].append((half, waiting[-1].encounter))
+        return {
+            (agent, half)
+            for agent, state in enumerate(self.states)
+            for half, encounter in latest.get(state, ())
+            if self._since[agent] <= encounter
+        }
 
     def _take_first(self, second: Change) -> Change | None:
         """The waiting half that this one completes: that of the agent met, or else the oldest."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from popemu.auditing.auditor import Auditor
-from popemu.auditing.idle_halves import Foresight
+from popemu.auditing.lookout import Foresight
 from popemu.auditing.tally import Tally
 from popemu.engines.foresight import PlayingOn
 from popemu.engines.interrupts import uninterrupted

@@ -6,9 +6,10 @@ derived again from the seed, which is done only for a run that leaves the questi
 
 from collections import deque
 from collections.abc import Iterator
-from itertools import count
+from itertools import chain, count
 
-from popemu.auditing.idle_halves import LateHalf
+from popemu.agents.errors import RuleError
+from popemu.auditing.lookout import Lookout
 from popemu.network.block import Block
 from popemu.network.engine import AgentFailure
 from popemu.network.inline import InlineEngine
@@ -17,6 +18,7 @@ from popemu.network.schedulers.uniform import Uniform
 from popemu.scenarios.plan import Plan
 
 _BLOCK = 256
+_MAX_HELD_UP = 2_000_000
 
 
 class PlayingOn:
@@ -29,27 +31,16 @@ class PlayingOn:
         # Drawn, and not yet played by `_engine`.
         self._ahead = deque[Block]()
 
-    def __call__(self, now: int, late: set[LateHalf]) -> bool:
-        """A half counts as late only if the agent that is met then could not be its partner."""
-        system = self._plan.system
+    def __call__(self, now: int, lookout: Lookout, candidates: int) -> bool:
+        plan = self._plan
+        # A half may be held up for as long as the scenario holds messages back.
+        calm = max(now, min(_last_obstacle(plan), plan.max_encounters, now + _MAX_HELD_UP))
         try:
-            engine = InlineEngine(system, self._catch_up(now).local_states())
-            states = list(map(system.simulator.simulated, engine.local_states()))
-            watched = {agent for agent, _ in late}
-            for block in self._future(now + horizon(now, system.n)):
-                for _, agent, met, half, state, _ in engine.play(block):
-                    if state == states[agent]:
-                        continue
-                    is_late = half is not None and states[met] != half.partner
-                    if is_late and agent in watched and (agent, half) in late:
-                        return True
-                    states[agent] = state
-                    watched.discard(agent)
-                if not watched:
-                    break
-        except AgentFailure:
-            pass  # A failure past the end of a run does not count, and no half follows it.
-        return False
+            engine = InlineEngine(plan.system, self._catch_up(now).local_states())
+            future = self._future(calm + horizon(now, plan.system.n))
+            return lookout.sees_one(plan.protocol, chain.from_iterable(map(engine.play, future)))
+        except (AgentFailure, RuleError):
+            return False  # A failure past the end of a run does not count, and no half follows it.
 
     def _catch_up(self, now: int) -> InlineEngine:
         engine = self._engine = self._engine or InlineEngine(self._plan.system)
@@ -79,6 +70,15 @@ class PlayingOn:
         uniform.now = schedule.now
         while True:
             yield uniform.draw(_BLOCK)
+
+
+def _last_obstacle(plan: Plan) -> int:
+    """When the last partition or spell of omissions ends."""
+    scenario, adversary = plan.scenario, plan.scenario.adversary
+    ends = [partition.until for partition in scenario.partitions]
+    if adversary is not None:
+        ends += [adversary.until or 0, *(phase.until for phase in adversary.phases)]
+    return max(ends, default=0)
 
 
 def horizon(now: int, n: int) -> int:

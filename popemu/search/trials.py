@@ -61,7 +61,7 @@ class Trial:
         stretches: list[Stretch] = []
         engine = InlineEngine(self.plan.system)
         # A late half is no concern here, since an ordinary run confirms whatever is found.
-        execution = Execution(self.plan, engine, draw, lambda now, late: False)
+        execution = Execution(self.plan, engine, draw, lambda *question: False)
         execution.on_stretch = stretches.append
         deque(execution.play(length), 0)
         auditor, expectations = execution.auditor, self.plan.expectations

@@ -33,7 +33,8 @@ _RAW_COINS = (
     "coin with a number, as in `coin < 2**31`, or pass it to `Protocol.draw`, and all are covered"
 )
 _UNCONFIRMED = (
-    "some schedule fails a check in one witness and passes in another, so the search left it there"
+    "some schedule looks faulty to the search, but the audit finds a witness for it that the "
+    "search does not follow, so what comes after it was left out"
 )
 
 
@@ -177,8 +178,9 @@ class Verification:
 
     def _search(self, gives_up: bool) -> Result | None:
         """With `gives_up`, it stops at the first suspect that the audit does not confirm."""
-        search, step = self._exploration, max(1, 10_000 // self._plan.system.n**2)
+        search, step = self._exploration, 1
         while not search.is_complete and len(search.configurations) < self._limit:
+            began = time.monotonic()
             for script, at_goal in search.advance(step, self._limit):
                 case = scripted(self._plan.scenario, script, [at_goal.text] if at_goal else [])
                 if (found := confirm(case)) is not None:
@@ -186,6 +188,8 @@ class Verification:
                 self._unsettled[_UNCONFIRMED] = None
                 if gives_up or time.monotonic() > self._deadline:
                     return None
+            # A configuration can take microseconds or seconds, and the deadline must be kept.
+            step = 2 * step if time.monotonic() - began < 0.05 else max(1, step // 2)
             known = len(search.configurations)
             self._watcher.progress(known, self._limit, f"{known:,} configurations")
             if time.monotonic() > self._deadline:

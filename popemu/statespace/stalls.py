@@ -65,7 +65,8 @@ def look_ahead(
     future, looks_fair = _Future(space, start, wants_consensus), False
     if walk and not future.explore(effort // 100):
         # Too many to list quickly, so a stall is unlikely: look for the evidence of none.
-        looks_fair = future.wander(effort // 4)
+        # A user's simulator may work at first and then wear out, so its early steps show nothing.
+        looks_fair = future.wander(effort // 4, 0 if space.plan.meets_its_partner else effort // 20)
     is_listed = future.explore(effort)
     if future.can_rest:
         return ProgressCheck(True)
@@ -146,10 +147,11 @@ class _Future:
         message = f"the run comes to a dead end, such as one in which {stalls[0].message}"
         return ProgressCheck(True, stalls[0]._replace(message=message))
 
-    def wander(self, steps: int) -> bool:
+    def wander(self, steps: int, warm_up: int) -> bool:
         """Whether a random run names everyone, pays the debts, and carries out what it enables.
 
         A rule may be enabled early and then never again, so the tally starts afresh now and then.
+        What is carried out in the first `warm_up` steps does not count.
         """
         space, cells, chance = self._space, self._start, random.Random(0)
         n, owed, protocol = len(cells), set(space.debts(cells)), space.plan.protocol
@@ -158,7 +160,9 @@ class _Future:
             starter = chance.randrange(n)
             reactor = (starter + chance.randrange(1, n)) % n
             moves = [m for m in space.between(cells[starter], cells[reactor]) if not m.mark]
-            if step.bit_count() == 1:
+            if step == warm_up:
+                owed, done = set(space.debts(cells)), set()
+            if step == warm_up or step.bit_count() == 1:
                 enabled = set(transitions(protocol, space.counts(cells)))
             if not moves:
                 continue
@@ -177,7 +181,7 @@ class _Future:
                     first, second = (other, half) if half.role else (half, other)
                     done.add(((first.before, second.before), (first.after, second.after)))
             enabled.update(transitions(protocol, space.counts(cells)))
-            if enabled <= done and not owed and not unnamed(space, cells):
+            if step >= warm_up and enabled <= done and not owed and not unnamed(space, cells):
                 return True
         return False
 

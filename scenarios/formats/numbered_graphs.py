@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from popemu.agents.errors import InputError
+from popemu.network.settings import MAX_AGENTS
 from popemu.scenarios.formats.text import shorten
-from popemu.scenarios.schema import MAX_AGENTS
 
 _FIELD = re.compile(r""""([^"]*)"|(\S+)""")
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from popemu.agents.errors import InputError, RuleError
 from popemu.agents.spelling import STANDARD, VERSIONS, spelled_by
-from popemu.auditing.idle_halves import LateHalf
+from popemu.auditing.lookout import Lookout
 from popemu.auditing.tally import Tally
 from popemu.auditing.violation import MISMATCH
 from popemu.engines.execution import Execution
@@ -187,9 +187,9 @@ class _Playback(Execution):
     """An execution whose commits come from the trace."""
 
     def __init__(self, plan: Plan, trace: Trace) -> None:
-        def foresight(now: int, late: set[LateHalf]) -> bool:
+        def foresight(now: int, lookout: Lookout, candidates: int) -> bool:
             # Playing on takes the simulator, so what that showed is believed.
-            return (now, len(late)) in trace.waits
+            return (now, candidates) in trace.waits
 
         super().__init__(plan, _RecordedEngine(plan, trace), _Redrawn(plan, trace).draw, foresight)
         if trace.was_judged_on_guesses:

@@ -20,7 +20,7 @@ _FIRM = 0.15  # the share of labels that two columns seldom have in common by ch
 _FEW = 20  # rows, in which they often have
 _ORDERED = 6  # rows, which are seldom in order by chance
 _STAMP = 1e8  # seconds since 1970 are above this
-_FRACTION = re.compile(r"-?\d*\.\d*[1-9]\d*")
+_FRACTION = re.compile(r"-?\d*[.,]\d*[1-9]\d*|\d+[/.]\d+[/.]\d{4}.*")
 
 
 class Reading(NamedTuple):

@@ -92,6 +92,11 @@ def first_row(sheet: Sheet, header: Header | None, columns: list[int], warnings:
         if not sheet.as_released:
             pairs.append({fields[k] for k in columns[-2:] if k < len(fields)})
             is_damaged = any(re.match(ERROR_CELL, field) for field in fields)
+            is_damaged |= (
+                len(columns) > 2
+                and is_numeric(fields, columns[:1])
+                and any(field in below for field in pairs[-1])
+            )
         if is_damaged or any(len(people) == 2 and people <= below for people in pairs):
             raise InputError(
                 f"{sheet.quote(row)} could be a title or a damaged row; mend it, or put # before it"

@@ -88,12 +88,14 @@ def parse_list(
     wanted = [names.index(name) for name in ("time", "i", "j")[not is_timed :]]
     start = first_row(sheet, header, wanted, warnings)
     what = "a time and two people" if is_timed else "two agents"
-    *stamps, first, second = sheet.columns(start, wanted, what)
+    event = [names.index("event")] if "event" in names else []
+    found = sheet.columns(start, wanted + event, what + ", and up or down" * len(event))
+    *stamps, first, second = found[: len(wanted)]
     rows = np.arange(len(first.codes))
     if is_timed:
         rows = time_order(sheet, start, stamps[0], wanted[0])
-    if "event" in names:
-        rows = rows[_ups(sheet, start, names.index("event"))[rows]]
+    if event:
+        rows = rows[_ups(sheet, start, found[-1])[rows]]
     downs = len(first.codes) - len(rows)
     if not as_released:
         second = _other_side(sheet, first, second, warnings)
@@ -128,13 +130,13 @@ def _are_equal(one: Links, other: Links) -> bool:
     )
 
 
-def _ups(sheet: Sheet, start: int, column: int) -> Integers:
+def _ups(sheet: Sheet, start: int, events: Column) -> Integers:
     """For each row, whether a link comes up in it."""
-    ((texts, codes),) = sheet.columns(start, [column], "up or down")
+    texts, codes = events
     for code, text in enumerate(texts):
         if text.lower() not in UP | DOWN:
             row = start + int(np.argmax(codes == code))
-            raise InputError(f"{sheet.quote(row)} needs up or down in column {column + 1}")
+            raise InputError(f"{sheet.quote(row)} needs up or down, not {text!r}")
     if UP.isdisjoint(map(str.lower, texts)):
         raise InputError(f"{sheet.path} has no data left: no link ever comes up")
     ups: Integers = np.array([text.lower() in UP for text in texts])[codes]

@@ -14,7 +14,7 @@ from popemu.scenarios.formats.rows import ERROR_CELL, Column, Sheet
 from popemu.scenarios.formats.text import shorten
 
 _MAX_WARNINGS = 10
-_PLACEHOLDER = re.compile(r"-\d+(?:\.0*)?|NA|N/A|NaN|nan|NULL|null|None")
+_PLACEHOLDER = re.compile(r"[-\u2212]\d+(?:\.0*)?|NA|N/A|n/a|NaN|nan|NULL|null|None")
 
 
 def meetings(
@@ -55,6 +55,9 @@ def meetings(
             f"{where(person)}: {person!r} is a spreadsheet's error and no agent; mend it, or drop "
             f"such rows with {as_key('ignore', [*ignore, person])}"
         )
+    halves = [p for p in people if p.startswith("(") and ")" not in p]
+    if halves and not sheet.as_released and any(p.endswith(")") and "(" not in p for p in people):
+        raise InputError(f"{where(halves[0])}: {halves[0]!r} is part of a tuple; quote each label")
     _check_spellings(people, where, warnings)
     # Where many labels are negative, that is how people are numbered.
     odd = sorted(filter(_PLACEHOLDER.fullmatch, people))

@@ -103,7 +103,10 @@ class Sheet:
 
     def comments(self) -> Iterator[tuple[int, list[str]]]:
         """Each comment's line, and the fields that it would have as a row."""
-        text, line, counted = f"\n{self._text}", 1, 0
+        # Looking for the marks first spares a pass over every line.
+        last = max(map(self._text.rfind, "#%/"))
+        end = self._text.find("\n", max(last, 0))
+        text, line, counted = f"\n{self._text[: end if end >= 0 else None]}", 1, 0
         for comment in _COMMENT.finditer(text):
             line, counted = line + text.count("\n", counted, comment.start()), comment.start()
             yield line, [field.strip(' "') for field in comment[1].split(self._delimiter)]

@@ -15,11 +15,18 @@ from popemu.scenarios.formats.text import shorten
 
 DATE = re.compile(r"\d{4}-\d\d-\d\d")
 CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?")
+# Marked thousands (but no IP address), a decimal comma, or a date in a local order.
+_VAGUE = re.compile(
+    r"(?!(?:\.?(?:[12]\d\d|[1-9]?\d)\b){4}$)\d{1,3}(?:[,.\s]\d{3}){2,}|\d+,\d+"
+    r"|\d\d?[/.]\d\d?[/.]\d{4}(?: .*)?"
+)
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}(?:\.\d{3})?|0")
 
 
 def time_of(text: str) -> float | None:
-    """The time that a field would stand for, if any."""
+    """Roughly the time that a field stands for, even if it is spelled too vaguely to be read."""
+    if _VAGUE.fullmatch(text):
+        return float(re.sub(r"\D", "", text)[:30])
     try:
         return _instant(text, _is_zoned(text)) if DATE.match(text) else _seconds(text)
     except ValueError:

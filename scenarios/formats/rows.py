@@ -128,19 +128,17 @@ class Sheet:
     def columns(self, start: int, wanted: list[int], what: str) -> list[Column]:
         """From row `start` on. Every row must have something in each."""
         numbering = [defaultdict[str, int](count().__next__) for _ in wanted]
-        codes: list[list[int]] = [[] for _ in wanted]
+        codes: list[list[Integers]] = [[] for _ in wanted]
         with suppress(IndexError):
             for rows in map(self._chunk, range(start, len(self), _CHUNK)):
                 for column, number, found in zip(wanted, numbering, codes, strict=True):
-                    found += map(number.__getitem__, map(itemgetter(column), rows))
+                    fields = map(itemgetter(column), rows)
+                    found.append(np.fromiter(map(number.__getitem__, fields), np.int64, len(rows)))
             texts = [list(map(str.strip, number)) for number in numbering]
             if self.has_tuples:
                 texts = [[text.translate(_SHOW) for text in column] for column in texts]
             if all(map(all, texts)):
-                return [
-                    Column(t, np.array(c, dtype=np.int64))
-                    for t, c in zip(texts, codes, strict=True)
-                ]
+                return [Column(t, np.concatenate(c)) for t, c in zip(texts, codes, strict=True)]
         row = next(k for k, row in enumerate(self.rows(start), start) if not is_filled(row, wanted))
         raise InputError(f"{self.quote(row)} needs {what}, separated as on the other lines")
 

@@ -74,6 +74,8 @@ def _ranks(sheet: Sheet, start: int, stamps: Column) -> Integers:
     read: Callable[[str], float] = _seconds
     if DATE.match(first := stamps.texts[0]):
         read = partial(_instant, zoned=_is_zoned(first))
+    elif all(map(str.isdecimal, stamps.texts)):
+        read = int
     times: list[float] = []
     try:
         times.extend(map(read, stamps.texts))

@@ -91,7 +91,9 @@ def make_grid(
             raise mistake_in(values, error) from None
         else:
             scenario = plan.scenario
-            warnings = scenario._warnings
+            # Once the columns are settled, a doubt about them does not come up again.
+            doubts = [text for text in plan.warnings if "scheduler.columns" in text]
+            warnings = (*scenario._warnings, *doubts)
             cases.append(Case(values, scenario, None, plain_keys(plan), plan.files, warnings))
     return Grid(cases, seeds, base.seed or 0)
 

@@ -30,6 +30,7 @@ from popemu.runs.folder.recorder import RESULT, SWEEP
 from popemu.runs.tables import write_csv
 from popemu.scenarios.files import load, write_scenario
 from popemu.scenarios.formats.text import MIB, read_text
+from popemu.scenarios.overrides import apply_overrides
 from popemu.sweeps.grid import Case, Grid, case_file, value_text, values_text
 from popemu.sweeps.identity import (
     check_files,
@@ -83,6 +84,13 @@ def create_or_match(folder: Path, sweep: Sweep, engine: str) -> None:
     hashes |= {str(place): hash_of_input(file) for file, place in places.items()}
     if (folder / SWEEP).is_file():
         saved = read_json(folder / SWEEP, VERSION)
+        if saved["version"] == 1 and saved.get("identity") != digest:
+            # Format 1 recorded no columns, and its cases keep the reading that they had.
+            bare = [case and apply_overrides(case, {"scheduler.columns": None}) for case in keys]
+            if saved.get("identity") == identity_of(grid, bare, places):
+                check_identity(folder, begun := read_sweep(folder)[0].grid, saved["identity"])
+                grid.cases[:], sweep._is_format_1 = begun.cases, True
+                return
         if saved.get("identity") != digest:
             raise InputError(f"{folder} holds a different sweep; choose another folder for --out")
         check_files(folder, hashes)

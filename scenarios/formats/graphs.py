@@ -16,6 +16,7 @@ from popemu.agents.errors import InputError
 from popemu.network.schedulers.base import Links, Scheduler
 from popemu.scenarios.formats.links import MAX_BYTES, Listing
 from popemu.scenarios.formats.numbered_graphs import Network, parse_matrix_market, parse_pajek
+from popemu.scenarios.formats.people import counted
 from popemu.scenarios.formats.text import read_text, shorten
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -32,7 +33,7 @@ class Format(NamedTuple):
 
 def read_graph(path: Path, scheduler: Scheduler, warnings: list[str]) -> Listing | None:
     """None if the file is not a graph file, and so is a list of edges."""
-    if getattr(scheduler, "columns", None):
+    if getattr(scheduler, "columns", None) or getattr(scheduler, "read_as", None):
         return None
     assumed: list[str] = []
     text = read_text(path, "scheduler.file", MAX_BYTES, assumed)
@@ -45,8 +46,8 @@ def read_graph(path: Path, scheduler: Scheduler, warnings: list[str]) -> Listing
     warnings += assumed
     network = found.parse(text, path)
     links = _links(network, path, set(getattr(scheduler, "ignore", ())), warnings)
-    reading = f"{found.name} with {len(links.people):,} agents and {len(links.first):,} edges"
-    return Listing(links, {}, f"{path.name} read as {reading}")
+    sizes = f"{counted(len(links.people), 'agent')}, {counted(len(links.first), 'edge')}"
+    return Listing(links, {}, f"{sizes}, read as {found.name}")
 
 
 def as_graphml(graph: Any) -> bytes:
@@ -80,7 +81,7 @@ def _links(network: Network, path: Path, ignore: set[str], warnings: list[str]) 
     ends = ends[(ends >= 0).all(axis=1)]
     is_loop = ends[:, 0] == ends[:, 1]
     if loops := int(is_loop.sum()):
-        warnings.append(f"{path}: {loops:,} self-loop{'' if loops == 1 else 's'} skipped")
+        warnings.append(f"{path}: {counted(loops, 'self-loop')} skipped")
     if is_loop.all():
         raise InputError(f"{path} has no edge between two different agents")
     pairs = set(map(tuple, ends[~is_loop].tolist()))

@@ -110,7 +110,7 @@ def test_a_goal_lasts(simulator, rules, population, output):
 
 
 def test_a_half_is_waited_for_while_a_partition_holds_it_up():
-    apart = [{"at": 12, "until": 2500, "groups": [[2]]}]
+    apart = [{"at": 16, "until": 2500, "groups": [[2]]}]
     keys = {"protocol": ["x p -> y p", "p r -> q q"], "partitions": apart}
     described = scenario("TW", relays.QuietMail, {"p": 1, "r": 1, "x": 1}, **keys)
     described = described.replace({"stop.max_encounters": 2700})

@@ -5,8 +5,8 @@ from dataclasses import is_dataclass
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeAlias
 
-from popemu.agents.errors import RuleError, blame
-from popemu.agents.events import Event, Half, Role, State
+from popemu.agents.errors import IdleError, RuleError, blame
+from popemu.agents.events import Event, Half, Read, Role, State
 from popemu.agents.simulator import Name, Simulator
 
 StepFunction: TypeAlias = Callable[[Any, Event], tuple[Any, Half | None]]
@@ -26,6 +26,7 @@ def step_function(simulator: Simulator[Any]) -> StepFunction:
         return simulator.step
 
     check = lru_cache(1 << 16)(partial(check_local, simulator))
+    is_declared = has_idle_events(simulator)
 
     def checked(local: Any, event: Event) -> tuple[Any, Half | None]:
         answer: Any = simulator.step(local, event)
@@ -35,6 +36,8 @@ def step_function(simulator: Simulator[Any]) -> StepFunction:
         if new is not local:
             _check_immutable(new)
             check(new)
+        if is_declared and (half is not None or (new is not local and new != local)):
+            check_heeded(simulator, local, event)
         if half is None:
             return new, None
         if not isinstance(half, Half) or not all(isinstance(q, State) for q in half[1:4]):
@@ -42,6 +45,27 @@ def step_function(simulator: Simulator[Any]) -> StepFunction:
         return new, half._replace(role=Role(half.role), draw=int(half.draw))
 
     return checked
+
+
+def has_idle_events(simulator: Simulator[Any]) -> bool:
+    """Whether it says which events are idle, in either way."""
+    return simulator.declares_idle or simulator.only_reacts
+
+
+def check_heeded(simulator: Simulator[Any], local: Any, event: Event) -> None:
+    """Refuse a declaration by which this event, on which the agent has acted, could be skipped."""
+    seen, is_addressed = event, False
+    if isinstance(event, Read):
+        addressee, name = simulator.addressee(local), simulator.name(local)
+        if addressee is not None and addressee == simulator.name(event.partner):
+            return
+        seen = Read(event.role, simulator.look(event.partner))
+        is_addressed = name is not None and name == simulator.addressee(event.partner)
+    if not simulator.heeds(look := simulator.look(local), seen, is_addressed):
+        raise IdleError(
+            f"the simulator declares {seen} idle for the look {look!r}, but {local!r} acts on it; "
+            "correct `heeds`, or drop `declares_idle` and `only_reacts`"
+        )
 
 
 def check_local(simulator: Simulator[Any], local: Any) -> None:
@@ -67,7 +91,11 @@ def report_step(
 
 def explain(error: Exception) -> str:
     """Why a step failed, in words that point at the user's own line."""
-    return str(error) if isinstance(error, RuleError) else f"the simulator raised {blame(error)}"
+    return (
+        str(error)
+        if isinstance(error, RuleError | IdleError)
+        else f"the simulator raised {blame(error)}"
+    )
 
 
 def _check_immutable(local: Any) -> None:

@@ -26,6 +26,10 @@ class RuleError(EmulationError):
     """The protocol has no usable answer for a pair of states."""
 
 
+class IdleError(EmulationError):
+    """A simulator acted on an event that it had declared idle."""
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """A hint for a misspelt word: the nearest known one, or else the choices."""
     choices = list(known)

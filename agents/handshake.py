@@ -9,6 +9,7 @@ and wait forever.
 """
 
 from abc import abstractmethod
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import msgpack
@@ -17,6 +18,8 @@ from popemu.agents.events import REACTOR, STARTER, Event, Read, State
 from popemu.agents.simulator import Name, Simulator, Step
 
 FREE, ASKING, COMMITTED = "free", "asking", "committed"
+# Two further looks: an agent with no name, and a free one whose patience has not run out.
+UNNAMED, PATIENT = "unnamed", "patient"
 
 
 class Agent(NamedTuple):
@@ -64,6 +67,21 @@ class Handshake(Simulator[Agent]):
                 return Agent(me.q, me.name, me.naming, ASKING, starter.name, starter.q), None
         return me, None
 
+    def look(self, local: Agent) -> Any:
+        if local.name is None:
+            return UNNAMED
+        return PATIENT if local.phase == FREE and local.waited < self.patience else local.phase
+
+    def addressee(self, local: Agent) -> Name | None:
+        return local.peer
+
+    def heeds(self, look: Any, event: Event, is_addressed: bool) -> bool:
+        if type(event) is not Read or event.role is not REACTOR or look not in (FREE, PATIENT):
+            return False
+        if look == PATIENT:
+            return bool(event.partner != UNNAMED)
+        return event.partner in (FREE, PATIENT) or (event.partner == ASKING and is_addressed)
+
     def pack(self, local: Agent) -> bytes:
         message: bytes = msgpack.packb(local)
         return message
@@ -84,6 +102,25 @@ class Naming(Handshake):
     @abstractmethod
     def naming_variables(self, me: Agent) -> dict[str, Any]:
         """The parts of `naming`, by name."""
+
+    def naming_look(self, me: Agent) -> Hashable:
+        """The naming's part of `look`."""
+        return None
+
+    def naming_heeds(self, look: Any, event: Event) -> bool:
+        """The naming's part of `heeds`, on the naming's parts of the looks."""
+        return True
+
+    def look(self, local: Agent) -> Any:
+        return Handshake.look(self, local), self.naming_look(local)
+
+    def heeds(self, look: Any, event: Event, is_addressed: bool) -> bool:
+        shaking, naming = event, event
+        if type(event) is Read:
+            shaking, naming = (Read(event.role, part) for part in event.partner)
+        if self.naming_heeds(look[1], naming):
+            return True
+        return Handshake.heeds(self, look[0], shaking, is_addressed)
 
     def variables(self, local: Agent) -> dict[str, Any]:
         fields = {key: value for key, value in local._asdict().items() if key != "naming"}

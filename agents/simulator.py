@@ -2,9 +2,10 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
-from popemu.agents.events import STARTER, Contact, Event, Half, State
+from popemu.agents.events import REACTOR, STARTER, Contact, Event, Half, Read, State
 from popemu.agents.protocol import Protocol
 from popemu.agents.values import Codec
 
@@ -12,7 +13,13 @@ Local = TypeVar("Local")
 Name: TypeAlias = int | str | tuple[Any, ...]
 Step: TypeAlias = tuple[Local, Half | None]
 
-_PROMISES = ("meets_its_partner", "keeps_its_contract", "coins_only_draw", "only_reacts")
+_PROMISES = (
+    "meets_its_partner",
+    "keeps_its_contract",
+    "coins_only_draw",
+    "declares_idle",
+    "only_reacts",
+)
 
 
 class Simulator(ABC, Generic[Local]):
@@ -58,7 +65,9 @@ class Simulator(ABC, Generic[Local]):
     keeps_its_contract: ClassVar[bool] = False
     #: Whether a coin is only ever passed to `Protocol.draw`, in the step that brings it.
     coins_only_draw: ClassVar[bool] = False
-    #: Whether it ignores every event but a read as the reactor, so that `inline` may skip the rest.
+    #: Whether `look`, `addressee` and `heeds` say which events are idle, and may be skipped.
+    declares_idle: ClassVar[bool] = False
+    #: A short way to declare that: it ignores every event but a read as the reactor. See `awaits`.
     only_reacts: ClassVar[bool] = False
 
     def __init_subclass__(cls, **keywords: Any) -> None:
@@ -102,6 +111,26 @@ class Simulator(ABC, Generic[Local]):
     def awaits(self, local: Local) -> Name | None:
         """With `only_reacts`: the name of the only starter that it heeds now, if there is one."""
         return None
+
+    def look(self, local: Local) -> Hashable:
+        """With `declares_idle`: all that `heeds` needs to know of a local state.
+
+        It should take few values, so leave names and counters out. A phase is typical.
+        """
+        return self.awaits(local) is None
+
+    def addressee(self, local: Local) -> Name | None:
+        """With `declares_idle`: the name of an agent whose every read it heeds now, or None."""
+        return self.awaits(local)
+
+    def heeds(self, look: Any, event: Event, is_addressed: bool) -> bool:
+        """With `declares_idle`: whether an agent with this `look` may do anything on an `event`.
+
+        If not, the event is idle: `step` must return the same local state and no half, whatever
+        the coin. A read's `partner` is the partner's look here, and `is_addressed` says whether
+        that partner has this agent as its addressee.
+        """
+        return not self.only_reacts or (look and isinstance(event, Read) and event.role is REACTOR)
 
     def variables(self, local: Local) -> dict[str, Any]:
         """What a counterexample and a report show of a local state: by default its fields."""

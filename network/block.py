@@ -80,6 +80,9 @@ class Block:
         return involved
 
 
+NO_ENCOUNTERS = Block(0, np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.uint8))
+
+
 class Commit(NamedTuple):
     """A step that committed a half, or changed the agent's simulated state or its name."""
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from popemu.agents.errors import EmulationError
 from popemu.agents.events import State
 from popemu.network.block import Block, Commit
+from popemu.network.engine_options import AUTO
 
 
 class Logs(NamedTuple):
@@ -26,6 +27,8 @@ class Engine(ABC):
     """
 
     max_block: int
+    # Which deliveries it was told to make.
+    deliver = AUTO
 
     def start(self, logs: Logs) -> None:
         """Start the agents, and return once they are ready."""
@@ -34,6 +37,10 @@ class Engine(ABC):
     @abstractmethod
     def play(self, block: Block) -> list[Commit]:
         """The block's commits in schedule order, a starter's before its reactor's."""
+
+    def deliveries(self, audited: Block) -> int | None:
+        """How many it made in this first part of the block just played. None if it makes none."""
+        return None
 
     def survives(self, states: Sequence[State], limit: int | None) -> bool:
         """Whether it is safe to ask δ about this pair, or these states' closure within `limit`."""

@@ -1,15 +1,15 @@
 """The inline engine: every agent is a value in this process."""
 
-from collections.abc import Sequence
-from itertools import repeat
+from collections.abc import Iterator, Sequence
 from typing import Any
-
-import numpy as np
 
 from popemu.agents.agent import explain, report_step
 from popemu.agents.events import REACTOR, STARTER, Half, Read
 from popemu.network.block import Block, Commit
+from popemu.network.delivering import Delivering
 from popemu.network.engine import AgentFailure, Engine
+from popemu.network.engine_options import ALL
+from popemu.network.idle import TO_REACTOR, TO_STARTER, IdleFilter
 from popemu.network.models import NOTHING, READ
 from popemu.network.system import System, event_for
 
@@ -17,21 +17,19 @@ from popemu.network.system import System, event_for
 class InlineEngine(Engine):
     """Calls the simulator's step function on a list of local states."""
 
-    max_block = 1 << 14
-
-    def __init__(self, system: System, local_states: Sequence[Any] | None = None) -> None:
+    def __init__(
+        self, system: System, local_states: Sequence[Any] | None = None, deliver: str = ALL
+    ) -> None:
         """`local_states` are those to go on from; by default, the first ones."""
-        self._simulator, self._step = system.simulator, system.step
+        self.max_block = min(max(1 << 14, 64 * system.n), 1 << 16)
+        self._system, self._simulator, self._step = system, system.simulator, system.step
         self._locals = list(local_states or system.initial_locals())
+        self.deliver, self._delivering = deliver, Delivering(system, deliver)
+        self._idle: IdleFilter | None = None
         # What a reactor reads from each agent, but for the coin. Most steps change nothing, and
         # making the event anew would cost as much as the step.
         self._reads = [Read(REACTOR, local) for local in self._locals]
         cells = [cell or (NOTHING, NOTHING) for cell in system.model.cells]
-        self._only_reacts = system.simulator.only_reacts
-        if self._only_reacts:
-            self._names = list(map(system.simulator.name, self._locals))
-            self._awaited = list(map(system.simulator.awaits, self._locals))
-        self._reactor_reads = np.array([cell[REACTOR] is READ for cell in cells])
         # For each mark and side: the event, or `Read` itself for one that depends on the partner.
         self._events: list[list[Any]] = [
             [
@@ -40,17 +38,51 @@ class InlineEngine(Engine):
             ]
             for cell in cells
         ]
+        # The same for each mark and each set of sides that need their event.
+        self._some_events = [
+            [first if sides & TO_STARTER else None, second if sides & TO_REACTOR else None]
+            for first, second in self._events
+            for sides in range(4)
+        ]
 
     def play(self, block: Block) -> list[Commit]:
-        """`System.meet` for each encounter, unrolled: the calls would double the cost."""
-        if self._only_reacts:
-            return self._play_reactors(block)
-        step, locals_, reads, events = self._step, self._locals, self._reads, self._events
+        whole, rest = self._delivering.split(block)
         commits: list[Commit] = []
+        self._play(whole.rows(), self._events, commits)
+        if len(rest):
+            self._play(self._needed(rest), self._some_events, commits)
+        return commits
+
+    def deliveries(self, audited: Block) -> int:
+        return self._delivering.count(audited)
+
+    def local_states(self) -> list[Any]:
+        """Each agent's local state after all that has been played."""
+        return self._locals
+
+    def _needed(self, block: Block) -> Iterator[tuple[int, int, int, int, int]]:
+        """Rows in which an index of `_some_events` stands for the mark."""
+        self._idle = self._idle or IdleFilter(self._system, self._locals)
+        first, coins, count = block.start + 1, block.coins, self._delivering.made.append
+        for row, starter, reactor, mark, sides in self._idle.needed(block):
+            count(first + row)
+            if sides == TO_STARTER | TO_REACTOR:
+                count(first + row)
+            coin = 0 if coins is None else coins.item(row)
+            yield first + row, starter, reactor, 4 * mark + sides, coin
+
+    def _play(
+        self,
+        rows: Iterator[tuple[int, int, int, int, int]],
+        events: list[list[Any]],
+        commits: list[Commit],
+    ) -> None:
+        """`System.meet` for each encounter, unrolled: the calls would double the cost."""
+        step, locals_, reads = self._step, self._locals, self._reads
         number = agent = 0
         event: Any
         try:
-            for number, starter, reactor, mark, coin in block.rows():
+            for number, starter, reactor, mark, coin in rows:
                 first, second, read = locals_[starter], locals_[reactor], reads[starter]
                 event, to_reactor = events[mark]
                 if event is not None:
@@ -65,40 +97,6 @@ class InlineEngine(Engine):
                         self._commit(commits, number, reactor, starter, new, half)
         except Exception as error:
             raise AgentFailure(agent, number, explain(error), commits) from error
-        return commits
-
-    def local_states(self) -> list[Any]:
-        """Each agent's local state after all that has been played."""
-        return self._locals
-
-    def _play_reactors(self, block: Block) -> list[Commit]:
-        """The same, without the steps that the simulator has said it would ignore."""
-        step, locals_, reads = self._step, self._locals, self._reads
-        simulator, names, awaited = self._simulator, self._names, self._awaited
-        rows = np.flatnonzero(self._reactor_reads[block.marks])
-        coins = repeat(0) if block.coins is None else block.coins[rows].tolist()
-        numbers, starters, reactors = (
-            column.data
-            for column in (rows + block.start + 1, block.starters[rows], block.reactors[rows])
-        )
-        commits: list[Commit] = []
-        number = reactor = 0
-        try:
-            for number, starter, reactor, coin in zip(
-                numbers, starters, reactors, coins, strict=False
-            ):
-                if (name := awaited[reactor]) is not None and name != names[starter]:
-                    continue
-                old = locals_[reactor]
-                new, half = step(
-                    old, Read(REACTOR, locals_[starter], coin) if coin else reads[starter]
-                )
-                if new is not old or half is not None:
-                    names[reactor], awaited[reactor] = simulator.name(new), simulator.awaits(new)
-                    self._commit(commits, number, reactor, starter, new, half)
-        except Exception as error:
-            raise AgentFailure(reactor, number, explain(error), commits) from error
-        return commits
 
     def _commit(
         self,
@@ -112,5 +110,7 @@ class InlineEngine(Engine):
         old = self._locals[agent]
         if new is not old:
             self._locals[agent], self._reads[agent] = new, Read(REACTOR, new)
+            if self._idle is not None:
+                self._idle.update(agent)
         if report := report_step(self._simulator, old, new, half):
             commits.append(Commit(number, agent, partner, *report))

@@ -18,7 +18,7 @@ class Arrays(Naming):
     theorem = 6
     sound_in = ("TW", "T1", "T2", "T3")
     needs_bound = True
-    meets_its_partner = keeps_its_contract = coins_only_draw = True
+    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = True
 
     @property
     def size(self) -> int:
@@ -41,6 +41,12 @@ class Arrays(Naming):
                 return me._replace(name=readings, naming=())
             return me._replace(naming=readings)
         return me
+
+    def naming_look(self, me: Agent) -> str:
+        return "leader" if _leads(me) else "unnamed" if me.name is None else "named"
+
+    def naming_heeds(self, look: Any, event: Event) -> bool:
+        return type(event) is Read and {look, event.partner} == {"leader", "unnamed"}
 
     def naming_variables(self, me: Agent) -> dict[str, Any]:
         return {"next_id": me.naming} if _leads(me) else {"readings": me.naming or None}

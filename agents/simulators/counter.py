@@ -20,7 +20,7 @@ class Counter(Naming):
     theorem = 4
     sound_in: ClassVar[tuple[str, ...]] = ("TW", "T2", "T3", "IT", "I1", "I2", "I3", "I4")
     has_finite_memory: ClassVar[bool] = False
-    meets_its_partner = keeps_its_contract = coins_only_draw = True
+    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = True
 
     def initial(self, q: State, leader: bool, uid: int | None) -> Agent:
         return Agent(q, LEADER, 1) if leader else Agent(q, None)
@@ -32,6 +32,14 @@ class Counter(Naming):
         elif type(event) is Read and me.name is None and event.partner.name == LEADER:
             return me._replace(name=event.partner.naming)
         return me
+
+    def naming_look(self, me: Agent) -> str:
+        return "leader" if me.name == LEADER else "unnamed" if me.name is None else "named"
+
+    def naming_heeds(self, look: Any, event: Event) -> bool:
+        if senses_partner(event):
+            return bool(look == "leader")
+        return type(event) is Read and (look, event.partner) == ("unnamed", "leader")
 
     def naming_variables(self, me: Agent) -> dict[str, Any]:
         return {"next_id": me.naming}
@@ -47,7 +55,7 @@ class CounterWrapping(Counter):
     label = "counter-wrapping"
     sound_in = ()
     has_finite_memory = True
-    meets_its_partner = keeps_its_contract = coins_only_draw = True
+    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = True
 
     def successor(self, next_id: int) -> int:
         return next_id % 4 + 1

@@ -2,7 +2,6 @@
 
 from popemu.agents.events import State
 from popemu.agents.handshake import Agent, Handshake
-from popemu.agents.simulator import Name
 
 
 class Ids(Handshake):
@@ -12,11 +11,7 @@ class Ids(Handshake):
     theorem = 3
     sound_in = ("TW", "T1", "T2", "T3", "IT", "IO", "I1", "I2", "I3", "I4")
     needs_ids = True
-    meets_its_partner = keeps_its_contract = coins_only_draw = True
-    only_reacts = True
+    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = True
 
     def initial(self, q: State, leader: bool, uid: int | None) -> Agent:
         return Agent(q, uid)
-
-    def awaits(self, local: Agent) -> Name | None:
-        return local.peer

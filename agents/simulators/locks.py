@@ -22,7 +22,7 @@ class Locks(Naming):
     theorem = 5
     sound_in: ClassVar[tuple[str, ...]] = ("TW", "T2", "T3", "IT", "I1", "I2", "I3", "I4")
     needs_bound = True
-    meets_its_partner = keeps_its_contract = coins_only_draw = True
+    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = True
     heeds_unnamed: ClassVar[bool] = False
 
     def initial(self, q: State, leader: bool, uid: int | None) -> Agent:
@@ -44,6 +44,20 @@ class Locks(Naming):
             return _unlock(me, starter) if heeded else me
         return _take(me, starter) if starter.name == LEADER else me
 
+    def naming_look(self, me: Agent) -> str:
+        if me.name == LEADER:
+            return "leader" if all(me.naming[1]) else "offering"
+        return "unnamed" if me.name is None else "named"
+
+    def naming_heeds(self, look: Any, event: Event) -> bool:
+        if senses_partner(event):
+            return bool(look == "offering")
+        if type(event) is not Read:
+            return False
+        if look in ("leader", "offering"):
+            return event.partner != "unnamed" or self.heeds_unnamed
+        return event.partner == "offering" or (look, event.partner) == ("named", "leader")
+
     def naming_variables(self, me: Agent) -> dict[str, Any]:
         if me.name == LEADER:
             return dict(zip(("next_ids", "locked", "waiting"), me.naming, strict=True))
@@ -55,7 +69,7 @@ class LocksAsPrinted(Locks):
 
     label = "locks-as-printed"
     sound_in = ()
-    meets_its_partner = keeps_its_contract = coins_only_draw = True
+    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = True
     heeds_unnamed = True
 
 

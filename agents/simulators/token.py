@@ -5,7 +5,7 @@ starter; the next agent to read that starter takes the reactor's half, and its o
 as the token until it reaches the starter, which takes the other half and becomes the leader.
 """
 
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import msgpack
 
@@ -33,7 +33,7 @@ class Token(Simulator[Carrier]):
     needs_leader = True
     # With two agents the leader would be the starter of every interaction.
     min_agents = 3
-    meets_its_partner = keeps_its_contract = coins_only_draw = True
+    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = True
     copies_no_token: ClassVar[bool] = False
 
     def initial(self, q: State, leader: bool, uid: int | None) -> Carrier:
@@ -63,6 +63,19 @@ class Token(Simulator[Carrier]):
             return Carrier(half.after, LEADER), half
         return (local if token == local.token else Carrier(local.q, local.role, token)), None
 
+    def look(self, local: Carrier) -> tuple[str, bool]:
+        return local.role, local.token is not None
+
+    def heeds(self, look: Any, event: Event, is_addressed: bool) -> bool:
+        role, has_token = look
+        if senses_partner(event):
+            return bool(has_token or role in _AFTER_SENDING)
+        if type(event) is not Read:
+            return False
+        starters_role, brings_token = event.partner
+        uses_its_own = has_token and (role == PENDING or self.copies_no_token)
+        return bool(starters_role in _AFTER_SENDING or brings_token or uses_its_own)
+
     def pack(self, local: Carrier) -> bytes:
         message: bytes = msgpack.packb(local)
         return message
@@ -76,5 +89,5 @@ class TokenAsPrinted(Token):
 
     label = "token-as-printed"
     sound_in = ()
-    meets_its_partner = keeps_its_contract = coins_only_draw = True
+    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = True
     copies_no_token = True

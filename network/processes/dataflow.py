@@ -1,30 +1,33 @@
-"""One block's deliveries, and the order in which they may be made.
+"""Some encounters' deliveries, and the order in which they may be made.
 
 An agent takes its own deliveries in order, and a read must wait until its partner has answered
 everything before their encounter. Nothing else waits, so the result cannot depend on timing.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from popemu.agents.agent import check_local, report_step
 from popemu.agents.events import Half, Role, State
-from popemu.network.block import Block, Commit
-from popemu.network.models import CONTACT, LOSS, NOTHING
+from popemu.network.block import Commit
+from popemu.network.models import CONTACT, LOSS, NOTHING, Deliveries
 from popemu.network.processes import wire
 from popemu.network.system import System
 
 _CUT_IN_BODY = tuple(wire.cut_in_body(role) for role in Role)
 # encounter, role, partner, coin, and either the bytes or how many answers the partner owes first
 Queued = tuple[int, int, int, int, bytes | int]
+# encounter, starter, reactor, what becomes of the message to each, coin
+Row = tuple[int, int, int, Deliveries, int]
 
 
 class Dataflow:
     """Which deliveries can be made now, given the answers that have come so far."""
 
     def __init__(
-        self, system: System, block: Block, messages: list[bytes], locals_: list[Any]
+        self, system: System, rows: Iterable[Row], messages: list[bytes], locals_: list[Any]
     ) -> None:
         """`messages` and `locals_`, each agent's last committed state, are kept up to date."""
         self._simulator = system.simulator
@@ -33,11 +36,11 @@ class Dataflow:
         self._queues: defaultdict[int, list[Queued]] = defaultdict(list)
         self._waiting: defaultdict[int, set[int]] = defaultdict(set)
         # Deliveries from this encounter on are not to be made.
-        self.horizon = block.end + 1
-        queues, cells = self._queues, system.model.cells
-        for number, starter, reactor, mark, coin in block.rows():
+        self.horizon = math.inf
+        queues = self._queues
+        for number, starter, reactor, fates, coin in rows:
             pair, behind = (starter, reactor), (len(queues[starter]), len(queues[reactor]))
-            for role, fate in enumerate(cells[mark] or ()):
+            for role, fate in enumerate(fates):
                 if fate is NOTHING:
                     continue
                 content: bytes | int = behind[1 - role]

@@ -7,16 +7,20 @@ applied twice, whatever happens to the processes.
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from popemu.agents.errors import InputError
 from popemu.agents.events import State
 from popemu.network.block import Block, Commit
+from popemu.network.delivering import Delivering
 from popemu.network.engine import AgentFailure, Engine, Logs
+from popemu.network.engine_options import Options
+from popemu.network.idle import TO_REACTOR, TO_STARTER, IdleFilter
 from popemu.network.labels import index_of
+from popemu.network.models import NOTHING
 from popemu.network.processes import wire
-from popemu.network.processes.dataflow import Dataflow
+from popemu.network.processes.dataflow import Dataflow, Row
 from popemu.network.processes.host import Host
 from popemu.network.processes.router import Peer, Router
 from popemu.network.processes.rule_probe import RuleProbe
@@ -34,13 +38,16 @@ class ProcessEngine(Engine):
         self,
         system: System,
         host: Host,
-        timeout: float | None = None,
+        options: Options,
         states: Sequence[Any] | None = None,
     ) -> None:
         """`states` are local states to go on from."""
+        timeout = options.timeout
         if timeout is not None and not 0 < timeout < math.inf:
             raise InputError(f"timeout = {timeout}: must be a number of seconds above 0")
         self.max_block = max(2048, 8 * system.n)
+        self.deliver, self._delivering = options.deliver, Delivering(system, options.deliver)
+        self._idle: IdleFilter | None = None
         self._system, self._host, self._timeout = system, host, timeout or host.timeout
         self._locals = list(system.initial_locals() if states is None else states)
         self._messages = [system.simulator.pack(local) for local in self._locals]
@@ -68,24 +75,22 @@ class ProcessEngine(Engine):
         self._log.info("agents ready", agents=len(seats))
 
     def play(self, block: Block) -> list[Commit]:
-        seats = self._seating.seats
-        self._flow = flow = Dataflow(self._system, block, self._messages, self._locals)
         for fault in block.faults:
             self._log.info("fault", kind=fault.kind, agent=fault.agent, encounter=block.start)
-            seat = seats[index_of(fault.agent)]
+            seat = self._seating.seats[index_of(fault.agent)]
             seat.faults.append(fault)
             self._serve(seat)
-        for agent in flow.busy:
-            seats[agent].since = max(seats[agent].since, self._clock)
-        for agent in list(flow.busy):
-            self._serve(seats[agent])
-        while flow.busy:
-            self._listen()
-        self._flow = None
-        if self._failure is not None:
-            encounter, agent, cause = self._failure
-            raise AgentFailure(agent, encounter, cause, flow.commits())
-        return flow.commits()
+        whole, rest = self._delivering.split(block)
+        fates, commits = self._system.model.deliveries, list[Commit]()
+        self._exchange(
+            ((n, s, r, fates(mark), coin) for n, s, r, mark, coin in whole.rows()), commits
+        )
+        if len(rest):
+            self._play_needed(rest, commits)
+        return commits
+
+    def deliveries(self, audited: Block) -> int:
+        return self._delivering.count(audited)
 
     def survives(self, states: Sequence[State], limit: int | None) -> bool:
         is_code = self._system.simulator.protocol.is_code
@@ -103,12 +108,54 @@ class ProcessEngine(Engine):
             if router is not None:
                 router.close(1000 if is_remote else 0)
 
-    def _listen(self) -> None:
+    def _play_needed(self, block: Block, commits: list[Commit]) -> None:
+        """One encounter at a time, since each answer decides what is needed after it."""
+        if self._idle is None:
+            self._idle = IdleFilter(self._system, self._locals, self._may_ask)
+            self.max_block = max(self.max_block, min(64 * self._system.n, 1 << 16))
+        for row, starter, reactor, mark, sides in self._idle.needed(block):
+            number, coin = (
+                block.start + row + 1,
+                0 if block.coins is None else block.coins.item(row),
+            )
+            to_starter, to_reactor = self._system.model.deliveries(mark)
+            fates = (
+                to_starter if sides & TO_STARTER else NOTHING,
+                to_reactor if sides & TO_REACTOR else NOTHING,
+            )
+            self._delivering.made += [number] * sides.bit_count()
+            self._exchange([(number, starter, reactor, fates, coin)], commits)
+            self._idle.update(starter)
+            self._idle.update(reactor)
+        # Though nothing may be needed for a long time, hellos want answers and the dead successors.
+        self._listen(waits=False)
+
+    def _may_ask(self, first: State, second: State) -> bool:
+        known = self._system.simulator.protocol.known
+        return all(p in known or self.survives(p, None) for p in ((first, second), (second, first)))
+
+    def _exchange(self, rows: Iterable[Row], commits: list[Commit]) -> None:
+        """Make these deliveries, and add what the agents commit."""
+        seats = self._seating.seats
+        self._flow = flow = Dataflow(self._system, rows, self._messages, self._locals)
+        for agent in flow.busy:
+            seats[agent].since = max(seats[agent].since, self._clock)
+        for agent in list(flow.busy):
+            self._serve(seats[agent])
+        while flow.busy:
+            self._listen()
+        self._flow = None
+        commits += flow.commits()
+        if self._failure is not None:
+            encounter, agent, cause = self._failure
+            raise AgentFailure(agent, encounter, cause, commits)
+
+    def _listen(self, waits: bool = True) -> None:
         """Take messages until the block is done or it is time to look at the deadlines."""
         assert self._router is not None
         receive, flow, began = self._router.receive, self._flow, time.monotonic()
         due = self._last_tick + _TICK
-        while (received := receive()) is not None:
+        while (received := receive(waits)) is not None:
             if received[1] is not None:
                 self._handle(received[0], received[1])
             if (flow is not None and not flow.busy) or time.monotonic() > due:

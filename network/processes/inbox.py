@@ -76,11 +76,11 @@ class Inbox:
         self._thread = threading.Thread(target=work, name="popemu-inbox", daemon=True)
         self._thread.start()
 
-    def take(self) -> Letter | None:
-        """The next letter, or None if none comes within the socket's timeout."""
+    def take(self, waits: bool) -> Letter | None:
+        """The next letter, or None if none comes at once or, if it `waits`, within the timeout."""
         with self.lock:
             if not self._turns:
-                found = self._read(0)
+                found = self._read(0 if waits else zmq.DONTWAIT)
                 return found and found[0]
             waiting = self._waiting[peer := self._turns.popleft()]
             letter = waiting.letters.popleft()

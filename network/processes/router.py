@@ -51,9 +51,9 @@ class Router:
         if address.startswith("tcp://"):
             self._inbox.keep_emptying(int(self.address.rpartition(":")[2]))
 
-    def receive(self) -> tuple[Peer, tuple[Any, ...] | None] | None:
+    def receive(self, waits: bool = True) -> tuple[Peer, tuple[Any, ...] | None] | None:
         """The next message, or None in place of a refused one. None if all is quiet."""
-        letter = self._inbox.take()
+        letter = self._inbox.take(waits)
         if letter is None:
             return None
         peer, frame, has_more = letter

@@ -6,6 +6,7 @@ from popemu.agents.errors import InputError
 from popemu.api.cluster_agents import ADDRESS, WAIT, check_wait
 from popemu.engines.execution import Execution
 from popemu.engines.table import CLUSTER
+from popemu.network.engine_options import AUTO, Options, delivery_mode
 from popemu.network.processes.engine import ProcessEngine
 from popemu.network.processes.remote import ClusterHost
 from popemu.network.processes.security import SCHEDULER, load_credentials
@@ -24,6 +25,7 @@ def scheduler(
     out: str | Path | None = None,
     wait: float = WAIT,
     timeout: float | None = None,
+    deliver: str = AUTO,
 ) -> Result:
     """Run a scenario on agents that connect over TCP, such as those that `agent` starts.
 
@@ -35,6 +37,7 @@ def scheduler(
         out: a new or empty folder for the results. Without one, nothing is written.
         wait: the seconds to wait for each next agent at the start.
         timeout: the seconds that an agent may take to answer; 30 by default.
+        deliver: as for `run`. "all" suits an agent of your own that you want to test.
 
     Returns:
         The `Result`, which has the digest that `run` would give.
@@ -49,5 +52,5 @@ def scheduler(
             "so it cannot go to a cluster; save it in a file, or use popemu.run"
         )
     host = ClusterHost(plan.system, bind, credentials, wait)
-    engine = ProcessEngine(plan.system, host, timeout)
+    engine = ProcessEngine(plan.system, host, Options(timeout, delivery_mode(deliver)))
     return begin(Execution(plan, engine), CLUSTER, out, watcher)

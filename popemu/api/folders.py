@@ -27,21 +27,30 @@ def audit(run: str | Path) -> Result:
     return audit_run(SavedRun(run), current_watcher())
 
 
-def replay(run: str | Path, *, engine: str | None = None, out: str | Path | None = None) -> Result:
+def replay(
+    run: str | Path,
+    *,
+    engine: str | None = None,
+    out: str | Path | None = None,
+    deliver: str | None = None,
+) -> Result:
     """Run a saved run again, and compare the two. This executes any Python in its folder.
 
     Args:
         run: the folder of a run or of a counterexample.
         engine: as for `run`; by default the one that it had.
         out: a new or empty folder in which to save the new run.
+        deliver: as for `run`; by default as it was.
 
     Returns:
         The new `Result`. Any difference from the saved one is the violation `mismatch`.
     """
-    return replay_run(SavedRun(run), engine, out, current_watcher())
+    return replay_run(SavedRun(run), engine, deliver, out, current_watcher())
 
 
-def resume(run: str | Path, *, engine: str | None = None) -> Result | Sweep:
+def resume(
+    run: str | Path, *, engine: str | None = None, deliver: str | None = None
+) -> Result | Sweep:
     """Carry an unfinished run or sweep on in its own folder. A finished run is only audited.
 
     A `result.json` that is missing or damaged is written again.
@@ -49,13 +58,14 @@ def resume(run: str | Path, *, engine: str | None = None) -> Result | Sweep:
     Args:
         run: the folder of a run or of a sweep. Any Python in it is executed.
         engine: as for `run` or `sweep`; by default the one that it had.
+        deliver: as for `run`; by default as it was.
 
     Returns:
         What it would have returned had it not been interrupted.
     """
     if (Path(run) / SWEEP).is_file():
         return resume_sweep(Path(run), engine, current_watcher())
-    return resume_run(run, engine, current_watcher())
+    return resume_run(run, engine, deliver, current_watcher())
 
 
 def export(run: str | Path, table: str) -> Iterator[Sequence[Any]]:

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from popemu.api.outputs import check_report, write_page
-from popemu.engines.table import DEFAULT, Options, find_engine
+from popemu.engines.table import DEFAULT, find_engine
+from popemu.network.engine_options import AUTO, Options, delivery_mode
 from popemu.results.result import Result
 from popemu.runs.runner import run_scenario
 from popemu.runs.watcher import current_watcher
@@ -18,6 +19,7 @@ def run(
     out: str | Path | None = None,
     report: bool = False,
     timeout: float | None = None,
+    deliver: str = AUTO,
 ) -> Result:
     """Run a scenario and audit it.
 
@@ -29,6 +31,8 @@ def run(
         out: a new or empty folder for the results. Without one, nothing is written.
         report: also write `report.html` into `out`.
         timeout: the seconds that an agent process may take to answer; 10 by default.
+        deliver: "all" hands each agent every event, and "needed" only those that it may act on.
+            "auto" is "all" for 100,000 encounters, and "needed" after that. The run is the same.
 
     Returns:
         The `Result`, whatever its verdict. Its `check()` raises unless that is "ok".
@@ -40,7 +44,12 @@ def run(
     kind = find_engine(engine)
     check_report(out, report)
     result = run_scenario(
-        scenario, kind, seed=seed, out=out, options=Options(timeout), watcher=current_watcher()
+        scenario,
+        kind,
+        seed=seed,
+        out=out,
+        options=Options(timeout, delivery_mode(deliver)),
+        watcher=current_watcher(),
     )
     if report:
         write_page(result)

@@ -7,6 +7,7 @@ import typer
 
 import popemu
 from popemu.cli.options import (
+    Deliver,
     Json,
     Out,
     Report,
@@ -18,6 +19,7 @@ from popemu.cli.options import (
     read_scenario,
 )
 from popemu.cli.terminal import conclude, guarded
+from popemu.network.engine_options import AUTO
 
 _LOOPBACK = "tcp://127.0.0.1:5555"
 _Keys = Annotated[
@@ -36,6 +38,7 @@ def scheduler(
         float, typer.Option(metavar="SECONDS", help="How long to wait for each next agent to come.")
     ] = 60,
     timeout: Timeout = None,
+    deliver: Deliver = AUTO,
     seed: Seed = None,
     settings: Settings = None,
     out: Out = None,
@@ -48,7 +51,13 @@ def scheduler(
         loaded = read_scenario(scenario, settings, seed)
         folder = folder_for(out, loaded.name)
         result = popemu.scheduler(
-            loaded, bind=bind, keys=key_folder, out=folder, wait=wait, timeout=timeout
+            loaded,
+            bind=bind,
+            keys=key_folder,
+            out=folder,
+            wait=wait,
+            timeout=timeout,
+            deliver=deliver or AUTO,
         )
         if report:
             popemu.report(folder)

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from popemu.network.engine_options import ALL_AT_FIRST, DELIVERY_MODES
+
 if TYPE_CHECKING:
     from popemu.scenarios.schema import Scenario
 
@@ -52,6 +54,14 @@ Timeout = Annotated[
     typer.Option(
         metavar="SECONDS",
         help="How long an agent process may take to answer. [default: 10, or 30 in a cluster]",
+    ),
+]
+Deliver = Annotated[
+    str | None,
+    typer.Option(
+        metavar="MODE",
+        help=f"all deliveries, only those needed, or auto: all for {ALL_AT_FIRST:,} encounters.",
+        autocompletion=lambda: list(DELIVERY_MODES),
     ),
 ]
 

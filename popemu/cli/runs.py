@@ -9,6 +9,7 @@ import typer
 
 import popemu
 from popemu.cli.options import (
+    Deliver,
     Json,
     Out,
     Report,
@@ -22,6 +23,7 @@ from popemu.cli.options import (
 )
 from popemu.cli.terminal import conclude, guarded, reconfigure, say
 from popemu.engines.table import DEFAULT, ENGINES
+from popemu.network.engine_options import AUTO
 
 
 def _engine(help: str) -> Any:
@@ -43,6 +45,7 @@ def run(
     out: Out = None,
     report: Report = False,
     timeout: Timeout = None,
+    deliver: Deliver = AUTO,
     as_json: Json = False,
 ) -> None:
     """Run a scenario and audit it.
@@ -55,7 +58,14 @@ def run(
     def work() -> Any:
         loaded = read_scenario(scenario, settings, seed)
         folder = folder_for(out, loaded.name)
-        return popemu.run(loaded, engine=engine, out=folder, report=report, timeout=timeout)
+        return popemu.run(
+            loaded,
+            engine=engine,
+            out=folder,
+            report=report,
+            timeout=timeout,
+            deliver=deliver or AUTO,
+        )
 
     conclude(work, as_json)
 
@@ -110,10 +120,13 @@ def sweep(
 
 
 def resume(
-    run: RunFolder, engine: Annotated[str | None, _AGAIN] = None, as_json: Json = False
+    run: RunFolder,
+    engine: Annotated[str | None, _AGAIN] = None,
+    deliver: Deliver = None,
+    as_json: Json = False,
 ) -> None:
     """Carry on an interrupted run or sweep, in its own folder."""
-    conclude(lambda: popemu.resume(run, engine=engine), as_json)
+    conclude(lambda: popemu.resume(run, engine=engine, deliver=deliver), as_json)
 
 
 def report(
@@ -138,6 +151,7 @@ def replay(
     run: RunFolder,
     engine: Annotated[str | None, _AGAIN] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the new run here.")] = None,
+    deliver: Deliver = None,
     as_json: Json = False,
 ) -> None:
     """Run a saved run again, and compare the two.
@@ -146,7 +160,7 @@ def replay(
     """
 
     def work() -> Any:
-        result = popemu.replay(run, engine=engine, out=out)
+        result = popemu.replay(run, engine=engine, deliver=deliver, out=out)
         if all(violation.kind != "mismatch" for violation in result.violations):
             say("the replay matches the saved run")
         return result

@@ -8,7 +8,7 @@ from popemu.auditing.lookout import Foresight
 from popemu.auditing.tally import Tally
 from popemu.engines.foresight import PlayingOn
 from popemu.engines.interrupts import uninterrupted
-from popemu.network.block import Block, Commit
+from popemu.network.block import NO_ENCOUNTERS, Block, Commit
 from popemu.network.engine import AgentFailure, Engine, Logs
 from popemu.scenarios.plan import Plan
 
@@ -42,6 +42,8 @@ class Execution:
         self.keep = True
         # Whether an error struck between the audit and `on_stretch`, so that they may disagree.
         self.torn = False
+        # How many deliveries have been made; None if the engine makes none.
+        self.deliveries = engine.deliveries(NO_ENCOUNTERS)
 
     @property
     def tally(self) -> Tally:
@@ -87,6 +89,8 @@ class Execution:
         with uninterrupted():
             self.torn = True
             block = self.auditor.read(block, commits)
+            if self.deliveries is not None:
+                self.deliveries += self.engine.deliveries(block) or 0
             if commits and commits[-1].encounter > block.end:
                 commits = [commit for commit in commits if commit.encounter <= block.end]
             self.on_stretch(Stretch(block, commits))

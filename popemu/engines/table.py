@@ -11,6 +11,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from popemu.agents.errors import InputError, NoRoom, missing_extra, suggest
+from popemu.network.engine_options import Options
 
 if TYPE_CHECKING:
     from popemu.engines.execution import Execution
@@ -20,13 +21,6 @@ if TYPE_CHECKING:
 
 # Compiling takes seconds, which only a longer run than this repays.
 _WORTH_COMPILING = 3_000_000
-
-
-class Options(NamedTuple):
-    """What a user may tell an engine. None of it changes the run's digest."""
-
-    # Seconds that an agent process may take to answer.
-    timeout: float | None = None
 
 
 class EngineKind(NamedTuple):
@@ -86,7 +80,7 @@ def _local_processes(plan: Plan, options: Options, states: Sequence[Any] | None 
     from popemu.network.processes.engine import ProcessEngine
     from popemu.network.processes.local import LocalHost
 
-    return ProcessEngine(plan.system, LocalHost(plan.system), options.timeout, states)
+    return ProcessEngine(plan.system, LocalHost(plan.system), options, states)
 
 
 def _on_processes(plan: Plan, options: Options) -> Execution:
@@ -99,7 +93,7 @@ def _inline(plan: Plan, options: Options) -> Execution:
     from popemu.engines.execution import Execution
     from popemu.network.inline import InlineEngine
 
-    return Execution(plan, InlineEngine(plan.system))
+    return Execution(plan, InlineEngine(plan.system, None, options.deliver))
 
 
 def _compiled(plan: Plan, options: Options) -> Execution:

@@ -46,6 +46,8 @@ class RunFacts:
     names: list[Name | None]
     # Each agent's label in the scheduler's file; None if there is no file.
     labels: list[str] | None = None
+    # The events that were handed to agents; None on an engine that has no deliveries.
+    deliveries: int | None = None
     # For popemu's own summaries and reports.
     plan: Plan = field(init=False, compare=False)
     samples: list[Sample] = field(init=False, compare=False)

@@ -77,7 +77,12 @@ class Result(RunFacts):
 
 
 def result_of(
-    auditor: Auditor, engine: str, engine_title: str, seconds: float, out: Path | None
+    auditor: Auditor,
+    engine: str,
+    engine_title: str,
+    seconds: float,
+    out: Path | None,
+    deliveries: int | None = None,
 ) -> Result:
     """Conclude an audit that has ended."""
     plan, tally = auditor.plan, auditor.tally
@@ -115,6 +120,7 @@ def result_of(
         digest=tally.digest(states, auditor.names),
         states=states,
         names=auditor.names,
+        deliveries=deliveries,
         labels=None if plan.context.labels is None else list(plan.context.labels),
     )
     result.plan, result.engine_title, result._finals = plan, engine_title, auditor.states

@@ -83,6 +83,8 @@ def outcome_rows(result: RunFacts) -> list[tuple[str, str]]:
     if result.simulated:
         simulated += f"; {result.encounters / result.simulated:,.1f} encounters each"
     rows = [("Encounters", f"{result.encounters:,} ({time})"), ("Omissions", omissions)]
+    if result.deliveries is not None:
+        rows.append(("Deliveries", f"{result.deliveries:,}"))
     if result.apart:
         rows.append(("Kept apart", f"{result.apart:,} encounters, by a partition or a departure"))
     came = [d for d in disturbances(result.plan, result.encounters) if d.came]

@@ -12,7 +12,8 @@ from popemu.auditing.auditor import Auditor
 from popemu.auditing.verdict import VIOLATED
 from popemu.auditing.violation import MISMATCH, Violation
 from popemu.engines.execution import Execution
-from popemu.engines.table import DEFAULT, ENGINES, EngineKind, Options, find_engine, recorded_engine
+from popemu.engines.table import DEFAULT, ENGINES, EngineKind, find_engine, recorded_engine
+from popemu.network.engine_options import Options, delivery_mode
 from popemu.network.inline import InlineEngine
 from popemu.results.result import Result, result_of
 from popemu.results.summary import shell
@@ -30,7 +31,11 @@ _OLD_COINS = "popemu 0.1.0 gave a user's simulator only the coin 0 unless a rule
 
 
 def replay_run(
-    saved: SavedRun, chosen: str | None, out: str | Path | None, watcher: Watcher
+    saved: SavedRun,
+    chosen: str | None,
+    deliver: str | None,
+    out: str | Path | None,
+    watcher: Watcher,
 ) -> Result:
     """Run it again, and report any difference as a `mismatch`."""
     engine, trace = _engine(saved, chosen), saved.trace
@@ -40,7 +45,7 @@ def replay_run(
         plan = plan_for(saved.scenario, {}, watcher, engine)
         # A failed run is not cut short, so that it can fail again.
         cut = trace.encounters if trace.ended in (None, "interrupted") else None
-        result = begin(engine.execution(plan), engine, out, watcher, cut)
+        result = begin(engine.execution(plan, _options(saved, deliver)), engine, out, watcher, cut)
     if trace.was_judged_on_guesses and _was_misjudged(saved):
         result.warnings.append(
             "the saved run was misjudged by popemu 0.1.0, so this one may end elsewhere, and was "
@@ -62,7 +67,9 @@ def _was_misjudged(saved: SavedRun) -> bool:
     return is_intact and saved.result is not None and _correct(audited, saved)
 
 
-def resume_run(run: str | Path, chosen: str | None, watcher: Watcher) -> Result:
+def resume_run(
+    run: str | Path, chosen: str | None, deliver: str | None, watcher: Watcher
+) -> Result:
     """Carry it on in its own folder. A finished run is only audited, and has its result mended."""
     folder = run_folder(run)
     # The lock comes first, or what another writer adds after the reading would be cut off.
@@ -73,7 +80,7 @@ def resume_run(run: str | Path, chosen: str | None, watcher: Watcher) -> Result:
         if saved.trace.ended not in _UNFINISHED:
             return _mend_result(saved, watcher)
         with spelled_by(saved.unicode):
-            return _carry_on(saved, chosen, watcher)
+            return _carry_on(saved, chosen, _options(saved, deliver), watcher)
 
 
 def _mend_result(saved: SavedRun, watcher: Watcher) -> Result:
@@ -88,12 +95,12 @@ def _mend_result(saved: SavedRun, watcher: Watcher) -> Result:
     return result
 
 
-def _carry_on(saved: SavedRun, chosen: str | None, watcher: Watcher) -> Result:
+def _carry_on(saved: SavedRun, chosen: str | None, options: Options, watcher: Watcher) -> Result:
     engine = _engine(saved, chosen)
     plan = plan_for(saved.scenario, {}, watcher, engine)
     # The seed and the step function give every local state again, so none need be stored.
-    inline = InlineEngine(plan.system) if engine.take_over else None
-    execution = engine.execution(plan) if inline is None else Execution(plan, inline)
+    inline = InlineEngine(plan.system, None, options.deliver) if engine.take_over else None
+    execution = engine.execution(plan, options) if inline is None else Execution(plan, inline)
     recorder = Recorder(saved.folder, plan, engine)
     try:
         # Where a folder cannot be locked, only the recorder's lock on the trace counts.
@@ -103,12 +110,19 @@ def _carry_on(saved: SavedRun, chosen: str | None, watcher: Watcher) -> Result:
         if mismatch := execution.auditor.violations.get(MISMATCH):
             raise InputError(f"{saved.folder} cannot be resumed: {mismatch.message}")
         if engine.take_over is not None and inline is not None:
-            execution.engine = engine.take_over(plan, Options(), inline.local_states())
+            execution.engine = engine.take_over(plan, options, inline.local_states())
+        if execution.deliveries is not None:
+            # Going through the saved part again does not count.
+            execution.deliveries = saved.trace.deliveries
         recorder.reopen(saved.trace.open_end)
     except BaseException:
         recorder.close()
         raise
     return conduct(execution, engine, recorder, watcher)
+
+
+def _options(saved: SavedRun, deliver: str | None) -> Options:
+    return Options(deliver=saved.trace.deliver if deliver is None else delivery_mode(deliver))
 
 
 def _engine(saved: SavedRun, chosen: str | None) -> EngineKind:
@@ -138,7 +152,7 @@ def _audit(saved: SavedRun, watcher: Watcher) -> Result:
     seconds = (saved.result or {}).get("seconds")
     seconds = seconds if isinstance(seconds, int | float) else 0.0
     engine = recorded_engine(trace.engine)
-    result = result_of(auditor, engine.name, engine.title, seconds, saved.folder)
+    result = result_of(auditor, engine.name, engine.title, seconds, saved.folder, trace.deliveries)
     if trace.digest is not None:
         _compare(result, {"digest": trace.digest}, TRACE)
     is_corrected = trace.was_judged_on_guesses and _correct(result, saved)

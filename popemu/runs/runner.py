@@ -8,8 +8,9 @@ from typing import Any
 from popemu.agents.errors import EmulationError
 from popemu.engines.execution import Execution
 from popemu.engines.interrupts import cause_of, uninterrupted
-from popemu.engines.table import INLINE, EngineKind, Options
+from popemu.engines.table import INLINE, EngineKind
 from popemu.network.engine import Logs
+from popemu.network.engine_options import Options
 from popemu.results.result import Result, result_of
 from popemu.runs.folder.logs import open_log
 from popemu.runs.folder.recorder import AGENTS_LOG, LOG, Recorder
@@ -59,7 +60,7 @@ def begin(
     recorder = None
     if out is not None:
         with uninterrupted():
-            recorder = Recorder.begin(Path(out), execution.plan, engine)
+            recorder = Recorder.begin(Path(out), execution, engine)
     return conduct(execution, engine, recorder, watcher, until)
 
 
@@ -109,7 +110,9 @@ def conduct(
                 auditor.end("failed" if isinstance(stopper, EmulationError) else "interrupted")
             if isinstance(stopper, KeyboardInterrupt):
                 auditor.leave_unsettled(f"it was stopped by {cause_of(stopper)}")
-            result = result_of(auditor, engine.name, engine.title, seconds, folder)
+            result = result_of(
+                auditor, engine.name, engine.title, seconds, folder, execution.deliveries
+            )
             if recorder is not None:
                 recorder.end(auditor, result)
             for violation in result.violations:

@@ -11,14 +11,15 @@ from collections.abc import Iterator, Sequence
 from itertools import islice, permutations
 from typing import Any, NamedTuple
 
-from popemu.agents.agent import explain
+from popemu.agents.agent import check_heeded, explain, has_idle_events
 from popemu.agents.errors import EmulationError
-from popemu.agents.events import COINS, Half, State, text_of
+from popemu.agents.events import COINS, REACTOR, STARTER, Half, State, text_of
 from popemu.agents.simulator import Name
 from popemu.auditing.halves import counterpart, fault_in
 from popemu.auditing.settling import Settling
 from popemu.auditing.witness import Change
 from popemu.network.models import Mark
+from popemu.network.system import event_for
 from popemu.scenarios.plan import Plan
 from popemu.statespace.coins import SAMPLES, bounds_met
 from popemu.statespace.witnesses import Debts, Witnesses, witness_counts
@@ -63,6 +64,9 @@ class Space:
         self._marks = (Mark.CLEAN, *(plan.system.model.omissions if omissions else ()))
         self.settling = Settling(plan.protocol, lambda states, limit: True)
         self.witnesses = Witnesses(plan, self.settling, every_witness)
+        # Any other simulator's declaration is checked in its step function.
+        simulator = plan.system.simulator
+        self._checks_idle = simulator.keeps_its_contract and has_idle_events(simulator)
         self._numbers: dict[tuple[Any, ...], int] = {}
         self.seen, self.has_seen_a_name = set(plan.system.counts), False
         # The coins at which the rules seen so far change their outcomes.
@@ -211,6 +215,8 @@ class Space:
     def _meet(self, starter: Any, reactor: Any, mark: int, coin: int) -> Any:
         try:
             steps = self._system.meet(starter, reactor, mark, coin)
+            if self._checks_idle:
+                self._check_idle(starter, reactor, mark, steps)
             # The answer is remembered, so it had better be the only one.
             is_pure = self._system.simulator.keeps_its_contract or all(
                 steps == self._system.meet(starter, reactor, mark, coin) for _ in range(2)
@@ -225,6 +231,13 @@ class Space:
                 "all that an agent remembers in its local state, and take chance only from coins"
             )
         return steps
+
+    def _check_idle(self, starter: Any, reactor: Any, mark: int, steps: Any) -> None:
+        sides = (STARTER, starter, reactor), (REACTOR, reactor, starter)
+        deliveries = self._system.model.deliveries(mark)
+        for (role, me, partner), delivery, step in zip(sides, deliveries, steps, strict=True):
+            if step != (me, None) and (event := event_for(delivery, role, partner, 0)) is not None:
+                check_heeded(self._system.simulator, me, event)
 
     def _notice_coins(self) -> None:
         known = self._protocol.known

@@ -19,7 +19,7 @@ from popemu.scenarios.expressions import parse_condition
 
 def same(described, **options):
     expected, found = inline(described), popemu.run(described, engine="compiled", **options)
-    apart = {"engine": None, "seconds": None, "out": None}
+    apart = {"engine": None, "seconds": None, "out": None, "deliveries": None}
     assert found.as_dict() | apart == expected.as_dict() | apart
     assert found.samples == expected.samples
     return found

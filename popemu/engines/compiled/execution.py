@@ -21,7 +21,7 @@ from popemu.engines.compiled.loop import MAY_HAVE_ENDED, REJECTED, Done, Task, l
 from popemu.engines.compiled.schedule import drawable, rng_of
 from popemu.engines.execution import Execution, Stretch
 from popemu.engines.interrupts import uninterrupted
-from popemu.network.block import Block
+from popemu.network.block import NO_ENCOUNTERS, Block
 from popemu.network.engine import Logs
 from popemu.network.models import READ, Mark
 from popemu.scenarios.plan import Plan
@@ -29,8 +29,6 @@ from popemu.scenarios.plan import Plan
 # Seconds in one call of the kernel, which is how long Ctrl-C and the progress bar may wait.
 _PACE = 0.1
 _LEAST = 1 << 16
-_NOBODY = np.zeros(0, dtype=np.int64)
-_NO_BLOCK = Block(0, _NOBODY, _NOBODY, np.zeros(0, dtype=np.uint8))
 
 
 class CompiledExecution(Execution):
@@ -59,9 +57,9 @@ class CompiledExecution(Execution):
     def start(self, logs: Logs) -> None:
         """Compile now, so that the run's time leaves it out."""
         if self.keep:
-            self.engine.play(_NO_BLOCK)
+            self.engine.play(NO_ENCOUNTERS)
         draws = drawable(self._schedule) >= _LEAST
-        self._call(to_fast_audit(self.auditor, self.engine), 0, None if draws else _NO_BLOCK)
+        self._call(to_fast_audit(self.auditor, self.engine), 0, None if draws else NO_ENCOUNTERS)
 
     def finish(self) -> Auditor:
         if self._fast_audit is not None:
@@ -137,7 +135,7 @@ class CompiledExecution(Execution):
         arrays, rng = self.engine.arrays, rng_of(self._schedule)
         if block is None and self._batch is not None:
             return direct_loop()(task, arrays, audit, rng, self._batch, self._samples)
-        encounters = columns(_NO_BLOCK if block is None else block)
+        encounters = columns(NO_ENCOUNTERS if block is None else block)
         loop = loop_for(self.engine.kernel, block is None)
         return loop(task, arrays, audit, rng, encounters, self._samples)
 
@@ -147,7 +145,7 @@ class CompiledExecution(Execution):
         for now, named, starters, reactors, *counts in self._samples[: done.samples].tolist():
             simulated = min(tally.starter_halves + starters, tally.reactor_halves + reactors)
             samples.append(Sample(now, named, simulated, present(counts, states)))
-        marks = _NO_BLOCK.marks if block is None else block.marks[: done.encounters]
+        marks = NO_ENCOUNTERS.marks if block is None else block.marks[: done.encounters]
         stretch = Tally(
             encounters=done.encounters,
             omissions=done.omissions,

@@ -36,8 +36,9 @@ class Recorder:
         self._commits = 0
 
     @classmethod
-    def begin(cls, folder: Path, plan: Plan, engine: EngineKind) -> "Recorder":
+    def begin(cls, folder: Path, execution: Execution, engine: EngineKind) -> "Recorder":
         """Make the folder of a new run, with its scenario and the trace's header."""
+        plan = execution.plan
         with ExitStack() as held:
             held.enter_context(new_folder(folder))
             # Only one writer can create the trace, even where a folder cannot be locked.
@@ -51,7 +52,12 @@ class Recorder:
             comment = f"Written by popemu {__version__}, with every choice settled."
             save_scenario(plan, plain_keys(plan), folder / SCENARIO, comment)
             with writing(folder / TRACE):
-                recorder._trace.begin(scenario_hash(folder / SCENARIO), engine.name)
+                recorder._trace.begin(
+                    scenario_hash(folder / SCENARIO),
+                    engine.name,
+                    execution.engine.deliver,
+                    execution.deliveries,
+                )
             recorder._held = held.pop_all()
         return recorder
 
@@ -68,7 +74,7 @@ class Recorder:
         def add(stretch: Stretch) -> None:
             with writing(self.folder / TRACE, self._hint):
                 kept = stretch if execution.keep else stretch._replace(commits=None)
-                self._trace.add(kept, execution.auditor)
+                self._trace.add(kept, execution.auditor, execution.deliveries)
             self._commits += len(stretch.commits or ())
             execution.keep = self._keeps(execution.tally.encounters)
 

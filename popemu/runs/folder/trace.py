@@ -20,6 +20,7 @@ from popemu.auditing.tally import Tally
 from popemu.auditing.violation import Violation
 from popemu.engines.execution import Stretch
 from popemu.network.block import Commit
+from popemu.network.engine_options import AUTO, delivery_mode
 from popemu.runs.folder.disk import check_version
 from popemu.runs.folder.records import Position, RecordWriter, read_records
 from popemu.scenarios.plan import Plan, Recorded
@@ -36,10 +37,11 @@ class TraceWriter:
         self._records, self._plan = records, plan
         self._entries = self._outputs = self._waits = 0
 
-    def begin(self, scenario_hash: str, engine: str) -> None:
+    def begin(self, scenario_hash: str, engine: str, deliver: str, deliveries: int | None) -> None:
         """Write the header, with what only the user's code could give again."""
         plan = self._plan
         header = {"version": VERSION, "scenario": scenario_hash, "engine": engine}
+        header |= {"deliver": deliver, "deliveries": deliveries}
         if plan.scenario.protocol.python is not None:
             header["states"] = plan.system.population
             header["has_output"] = plan.protocol.has_output
@@ -49,9 +51,10 @@ class TraceWriter:
             header["meets_its_partner"] = plan.meets_its_partner
         self._append("header", header)
 
-    def add(self, stretch: Stretch, auditor: Auditor) -> None:
+    def add(self, stretch: Stretch, auditor: Auditor, deliveries: int | None) -> None:
         """Write a stretch, and the tally after it."""
         record: dict[str, Any] = {"tally": asdict(auditor.tally), "commits": stretch.commits}
+        record["deliveries"] = deliveries
         if self._plan.has_hidden_marks and stretch.block is not None:
             record["marks"] = stretch.block.marks.tobytes()
         self._append("stretch", record, auditor.waits)
@@ -91,6 +94,8 @@ class Trace:
         self.open_end = Position()
         self.ended: str | None = None
         self.digest: str | None = None
+        # How many had been made by the last stretch, if that is known.
+        self.deliveries: int | None = None
         self.unsettled: list[str] = []
         self.stall: Violation | None = None
         # As in `Auditor.waits`.
@@ -177,6 +182,8 @@ class Trace:
             else:
                 if self.is_full and record["commits"] is not None:
                     self.kept += 1
+                made = record.get("deliveries")
+                self.deliveries = None if made is None else int(made)
                 self.checkpoints.append(Tally(**{k: int(v) for k, v in record["tally"].items()}))
             if self.ended is None:
                 self.open_end = position
@@ -195,4 +202,6 @@ class Trace:
         check_version(self.path, header["version"], VERSION)
         self._header = header
         self.scenario_hash, self.engine = header["scenario"], str(header["engine"])
+        self.deliver = delivery_mode(header.get("deliver", AUTO))
+        self.deliveries = header.get("deliveries")
         self._population = [(q, int(count)) for q, count in header.get("states", ())]

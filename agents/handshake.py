@@ -6,6 +6,8 @@ exactly one reactor's half on the same two states, however many encounters are l
 
 Only a reactor acts, in the two-way models too: if both did, two free agents would ask each other
 and wait forever.
+
+With `is_lean`, a free agent asks only where it must: see `lean.py`.
 """
 
 from abc import abstractmethod
@@ -15,6 +17,8 @@ from typing import Any, NamedTuple
 import msgpack
 
 from popemu.agents.events import REACTOR, STARTER, Event, Read, State
+from popemu.agents.lean import ASK, REACT, Move, Moves
+from popemu.agents.protocol import Protocol
 from popemu.agents.simulator import Name, Simulator, Step
 
 FREE, ASKING, COMMITTED = "free", "asking", "committed"
@@ -40,6 +44,12 @@ class Handshake(Simulator[Agent]):
 
     names_agents = uses_patience = True
 
+    def __init__(
+        self, protocol: Protocol, omission_bound: int | None = None, patience: int = 0
+    ) -> None:
+        super().__init__(protocol, omission_bound, patience)
+        self._moves = Moves(protocol)
+
     def step(self, local: Agent, event: Event) -> Step[Agent]:
         if type(event) is not Read or event.role is not REACTOR:
             return local, None
@@ -54,7 +64,13 @@ class Handshake(Simulator[Agent]):
                 # peer_q, not starter.q: the starter has already moved on.
                 half = self.protocol.half(REACTOR, me.q, me.peer_q, starter.draw)
                 return Agent(half.after, me.name, me.naming), half
-        elif me.name is not None and starter.name is not None:
+            return me, None
+        move = ASK
+        if self.is_lean and starter.phase != ASKING:
+            move = self._moves.get(me.q, starter.q)
+            if move >= REACT:
+                return self._act_alone(me, move, starter.q, event.coin)
+        if me.name is not None and starter.name is not None:
             if starter.peer == me.name and starter.phase == ASKING and starter.peer_q == me.q:
                 draw = self.protocol.draw(me.q, starter.q, event.coin)
                 half = self.protocol.half(STARTER, me.q, starter.q, draw)
@@ -63,24 +79,37 @@ class Handshake(Simulator[Agent]):
                 ), half
             if me.waited < self.patience:
                 return me._replace(waited=me.waited + 1), None
-            if starter.phase == FREE:
+            if starter.phase == FREE and move is ASK:
                 return Agent(me.q, me.name, me.naming, ASKING, starter.name, starter.q), None
         return me, None
 
     def look(self, local: Agent) -> Any:
+        stage = local.phase
         if local.name is None:
-            return UNNAMED
-        return PATIENT if local.phase == FREE and local.waited < self.patience else local.phase
+            stage = UNNAMED
+        elif stage == FREE and local.waited < self.patience:
+            stage = PATIENT
+        if self.is_lean:
+            # Nobody goes by an asking agent's state until it is addressed.
+            return stage, None if stage == ASKING else local.q
+        return stage
 
     def addressee(self, local: Agent) -> Name | None:
         return local.peer
 
     def heeds(self, look: Any, event: Event, is_addressed: bool) -> bool:
-        if type(event) is not Read or event.role is not REACTOR or look not in (FREE, PATIENT):
+        if type(event) is not Read or event.role is not REACTOR:
             return False
-        if look == PATIENT:
-            return bool(event.partner != UNNAMED)
-        return event.partner in (FREE, PATIENT) or (event.partner == ASKING and is_addressed)
+        stage, other, move = look, event.partner, ASK
+        if self.is_lean:
+            (stage, mine), (other, theirs) = look, event.partner
+            if stage not in (ASKING, COMMITTED) and other != ASKING:
+                move = self._moves.get(mine, theirs)
+        if move >= REACT:
+            return True
+        if stage != FREE:
+            return bool(stage == PATIENT and other != UNNAMED)
+        return is_addressed if other == ASKING else other in (FREE, PATIENT) and move is ASK
 
     def pack(self, local: Agent) -> bytes:
         message: bytes = msgpack.packb(local)
@@ -88,6 +117,11 @@ class Handshake(Simulator[Agent]):
 
     def unpack(self, message: bytes) -> Agent:
         return Agent._make(msgpack.unpackb(message, use_list=False))
+
+    def _act_alone(self, me: Agent, move: Move, theirs: State, coin: int) -> Step[Agent]:
+        role, pair = (REACTOR, (theirs, me.q)) if move is REACT else (STARTER, (me.q, theirs))
+        half = self.protocol.half(role, me.q, theirs, self.protocol.draw(*pair, coin))
+        return me._replace(q=half.after), half
 
 
 class Naming(Handshake):

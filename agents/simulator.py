@@ -19,6 +19,7 @@ _PROMISES = (
     "coins_only_draw",
     "declares_idle",
     "only_reacts",
+    "has_lean",
 )
 
 
@@ -69,6 +70,9 @@ class Simulator(ABC, Generic[Local]):
     declares_idle: ClassVar[bool] = False
     #: A short way to declare that: it ignores every event but a read as the reactor. See `awaits`.
     only_reacts: ClassVar[bool] = False
+    #: Whether it plays the lean handshake when `is_lean` is set, as `simulator.lean` does.
+    has_lean: ClassVar[bool] = False
+    is_lean: bool = False
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)

@@ -33,9 +33,16 @@ def choose(model: Model, section: SimulatorSection, n: int) -> type[Simulator[An
             raise Refusal(row.explain(model.name), row)
     ranked = (known[name] for name in dict.fromkeys([*PREFERENCE, *known]))
     sound = [kind for kind in ranked if model.name in (kind.sound_in or ())]
-    for kind in sound:
-        if _has_what_it_needs(kind, model, section, n):
+    fitting = [kind for kind in sound if _has_what_it_needs(kind, model, section, n)]
+    for kind in fitting:
+        if kind.has_lean or not section.lean:
             return kind
+    if fitting:
+        raise InputError(
+            f"simulator.lean = true, but only {fitting[0].label} is proved for model = "
+            f"{model.name!r} under these assumptions, and it has no handshake; remove "
+            f"simulator.lean, or {SET_IDS}"
+        )
     if sound and not has_leader:
         raise Refusal(
             f"simulator.leader = false: the simulators for {model.name} need a leader (Theorems 4 "
@@ -76,6 +83,16 @@ def find_simulator(
         hint = suggest(name, ["auto", *known])
         raise InputError(f"simulator.name = {name!r} is not a simulator; {hint}")
     return known[name.strip().lower()], []
+
+
+def check_lean(kind: type[Simulator[Any]]) -> None:
+    """Raise unless this simulator has the lean handshake."""
+    if not kind.has_lean:
+        able = [name for name, k in bundled_simulators().items() if k.has_lean and k.sound_in]
+        raise InputError(
+            f"simulator.lean = true, but {vars(kind).get('label') or kind.__name__} has no lean "
+            f"handshake; remove simulator.lean, or use 'auto' or one of {', '.join(able)}"
+        )
 
 
 def check_fit(kind: type[Simulator[Any]], model: Model, section: SimulatorSection, n: int) -> bool:

@@ -16,7 +16,7 @@ from popemu.network.models import MODELS, Model
 from popemu.network.schedule import Schedule
 from popemu.network.schedulers.base import SchedulerContext
 from popemu.network.system import System, count_states
-from popemu.scenarios.choice import check_fit, choose, find_simulator, is_users
+from popemu.scenarios.choice import check_fit, check_lean, choose, find_simulator, is_users
 from popemu.scenarios.expectations import Expectations, build_expectations
 from popemu.scenarios.meetings import read_meetings
 from popemu.scenarios.named_agents import Directory, place_agents, with_indices
@@ -165,6 +165,8 @@ def make_plan(
     code: list[Path] = []
     if recorded is None or not is_users(section.name):
         kind, code = find_simulator(section.name, warnings)
+    if section.lean and kind is not Unloaded:
+        check_lean(kind)
     if check_fit(kind, model, section, n):
         warnings.append(f"{kind.label} is not proved correct here, so the audit may reject the run")
     if section.patience and kind.label and not kind.uses_patience:
@@ -173,6 +175,8 @@ def make_plan(
         simulator = kind(loaded.protocol, section.omission_bound, section.patience)
     except Exception as error:
         raise InputError(f"simulator.name: {kind.__name__} cannot be built: {error}") from None
+    if section.lean:
+        simulator.is_lean = True
 
     system = System(model, simulator, population, leader, kind.needs_ids or section.unique_ids)
     if admit is not None:

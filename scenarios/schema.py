@@ -92,6 +92,7 @@ class SimulatorSection(Settings):
     )
     unique_ids: Flag = Field(False, description=FLAG)
     patience: Count = Field(0, description=COUNT)
+    lean: Flag = Field(False, description=FLAG)
     unsafe: Flag = Field(False, description=FLAG)
 
     @property

@@ -18,7 +18,7 @@ class Arrays(Naming):
     theorem = 6
     sound_in = ("TW", "T1", "T2", "T3")
     needs_bound = True
-    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = True
+    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = has_lean = True
 
     @property
     def size(self) -> int:

@@ -20,7 +20,7 @@ class Counter(Naming):
     theorem = 4
     sound_in: ClassVar[tuple[str, ...]] = ("TW", "T2", "T3", "IT", "I1", "I2", "I3", "I4")
     has_finite_memory: ClassVar[bool] = False
-    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = True
+    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = has_lean = True
 
     def initial(self, q: State, leader: bool, uid: int | None) -> Agent:
         return Agent(q, LEADER, 1) if leader else Agent(q, None)
@@ -55,7 +55,7 @@ class CounterWrapping(Counter):
     label = "counter-wrapping"
     sound_in = ()
     has_finite_memory = True
-    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = True
+    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = has_lean = True
 
     def successor(self, next_id: int) -> int:
         return next_id % 4 + 1

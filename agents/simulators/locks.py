@@ -22,7 +22,7 @@ class Locks(Naming):
     theorem = 5
     sound_in: ClassVar[tuple[str, ...]] = ("TW", "T2", "T3", "IT", "I1", "I2", "I3", "I4")
     needs_bound = True
-    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = True
+    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = has_lean = True
     heeds_unnamed: ClassVar[bool] = False
 
     def initial(self, q: State, leader: bool, uid: int | None) -> Agent:
@@ -69,7 +69,7 @@ class LocksAsPrinted(Locks):
 
     label = "locks-as-printed"
     sound_in = ()
-    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = True
+    meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = has_lean = True
     heeds_unnamed = True
 
 

@@ -49,6 +49,7 @@ def write_config(simulator: Simulator[Any], initial: list[State]) -> dict[str, A
         "simulator": simulator.label,
         "omission_bound": simulator.omission_bound,
         "patience": simulator.patience,
+        **({"lean": True} if simulator.is_lean else {}),
         "states": states,
         "rules": rules,
         "undefined": undefined,
@@ -69,7 +70,9 @@ def read_config(config: dict[str, Any]) -> Simulator[Any]:
         del table[states[a], states[b]]
     protocol = Protocol.from_table(table, None, partial=bool(config["undefined"]))
     kind = bundled_simulators()[config["simulator"]]
-    return kind(protocol, config["omission_bound"], config["patience"])
+    simulator = kind(protocol, config["omission_bound"], config["patience"])
+    simulator.is_lean = bool(config.get("lean"))
+    return simulator
 
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]

@@ -21,7 +21,7 @@ import numpy as np
 from popemu.agents.events import Half, State, text_of
 from popemu.agents.simulator import Name
 from popemu.auditing.conditions import first_failure
-from popemu.auditing.halves import counterpart, fault_in
+from popemu.auditing.halves import counterpart, fault_in, lean_shares
 from popemu.auditing.history import History, Sample
 from popemu.auditing.lookout import Foresight, Lookout
 from popemu.auditing.matching import Matcher
@@ -97,6 +97,7 @@ class Auditor:
         self._ended: str | None = None
         self._goal, self._scripted = plan.goal, plan.scenario.scheduler.scripted
         self._max_simulated = plan.scenario.stop.max_simulated
+        self._is_lean = plan.scenario.simulator.lean
         self._counterparts: dict[Half, Half] = {}
         # Whether a state has changed since the goal was last judged.
         self._has_moved = True
@@ -307,7 +308,11 @@ class Auditor:
             return
         other = None if half is None else self._counterpart(half)
         if half is not None:
-            if half.role:
+            if self._is_lean:
+                starters, reactors = lean_shares(self.plan.protocol, half)
+                self.tally.starter_halves += starters
+                self.tally.reactor_halves += reactors
+            elif half.role:
                 self.tally.reactor_halves += 1
             else:
                 self.tally.starter_halves += 1

@@ -17,6 +17,19 @@ def counterpart(protocol: Protocol, half: Half) -> Half | None:
     return Half(REACTOR, partner, outcome.reactor, before, draw)
 
 
+def lean_shares(protocol: Protocol, half: Half) -> tuple[int, int]:
+    """How many starter's and reactor's halves this one counts as, under the lean handshake.
+
+    Where the rule can change one agent only, that agent's half is the whole interaction.
+    """
+    pair = (half.partner, half.before) if half.role else (half.before, half.partner)
+    outcomes = protocol.outcomes(*pair)
+    moves = [any(outcome[side] != pair[side] for outcome in outcomes) for side in (0, 1)]
+    if moves[0] == moves[1]:
+        return 1 - half.role, int(half.role)
+    return (1, 1) if moves[half.role] else (0, 0)
+
+
 def fault_in(protocol: Protocol, old: State, half: Half | None, new: State) -> str | None:
     """What is wrong with a step from `old` to `new`, to follow the agent's name in a sentence."""
     if half is None:

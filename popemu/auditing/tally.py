@@ -30,6 +30,7 @@ class Tally:
     apart: int = 0
     # Encounters with no omission that committed a half or gave a name.
     useful: int = 0
+    # Under the lean handshake, a one-sided step counts as one of each.
     starter_halves: int = 0
     reactor_halves: int = 0
     mix: int = 0

@@ -132,6 +132,8 @@ def simulator_title(plan: Plan) -> str:
         parts.append(f"leader {show_agent(plan.system.leader or 0, plan.context.labels)}")
     if simulator.omission_bound is not None:
         parts.append(f"L = {simulator.omission_bound}")
+    if simulator.is_lean:
+        parts.append("lean")
     if simulator.patience:
         parts.append(f"patience {simulator.patience}")
     return ", ".join(parts)

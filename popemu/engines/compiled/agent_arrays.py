@@ -6,6 +6,7 @@ import numpy as np
 
 from popemu.agents.errors import InputError
 from popemu.agents.events import COINS, State
+from popemu.agents.lean import REACT, START, lean_move
 from popemu.agents.outcomes import Outcome
 from popemu.agents.protocol import Protocol
 from popemu.engines.compiled.compiling import jit_inline
@@ -41,6 +42,8 @@ class AgentArrays(NamedTuple):
     offers: Any
     delta: Delta
     patience: int
+    # By (my state, the starter's): the lean handshake's `Move`. Empty for the plain one.
+    moves: Any
 
 
 class StepReport(NamedTuple):
@@ -106,6 +109,20 @@ def tabulate(protocol: Protocol, initial: list[State]) -> tuple[list[State], Del
     table = np.array(rows, dtype=np.int64)
     square = np.array(first, dtype=np.uint32).reshape(len(number), len(number))
     return states, Delta(square, table[:, :2].astype(np.uint32), table[:, 2].copy())
+
+
+def tabulate_moves(protocol: Protocol, states: list[State]) -> Any:
+    """The lean moves. Where a rule raises, the move is to take its half, which reports that."""
+    moves = np.zeros((len(states) + 1,) * 2, dtype=np.uint8)
+    for row, mine in enumerate(states):
+        for column, theirs in enumerate(states):
+            if (theirs, mine) not in protocol.known:
+                moves[row, column] = REACT
+            elif (mine, theirs) not in protocol.known:
+                moves[row, column] = START
+            else:
+                moves[row, column] = lean_move(protocol, mine, theirs)
+    return moves
 
 
 class Rows(NamedTuple):

@@ -10,7 +10,13 @@ from popemu.agents.agent import explain
 from popemu.agents.errors import InputError, RuleError
 from popemu.agents.events import Half, Role
 from popemu.agents.simulator import Name
-from popemu.engines.compiled.agent_arrays import NONE, AgentArrays, StepReport, tabulate
+from popemu.engines.compiled.agent_arrays import (
+    NONE,
+    AgentArrays,
+    StepReport,
+    tabulate,
+    tabulate_moves,
+)
 from popemu.engines.compiled.compiling import compile_kernel
 from popemu.engines.compiled.kernels.table import KERNELS, Kernel
 from popemu.network.block import Block, Commit
@@ -33,7 +39,10 @@ class KernelEngine(Engine):
         self.kernel = KERNELS[type(simulator)]
         self.states, delta = tabulate(simulator.protocol, list(system.counts))
         self.number = {state: index for index, state in enumerate(self.states)}
-        self.arrays = AgentArrays(*self.kernel.start(system), delta, simulator.patience)
+        moves = np.zeros((0, 0), dtype=np.uint8)
+        if simulator.is_lean:
+            moves = tabulate_moves(simulator.protocol, self.states)
+        self.arrays = AgentArrays(*self.kernel.start(system), delta, simulator.patience, moves)
         numbers, counts = zip(*((self.number[q], k) for q, k in system.population), strict=True)
         self.arrays.agents["q"] = np.repeat(numbers, counts)
         # The starter's and the reactor's delivery for each mark, four bits a mark.
@@ -45,14 +54,17 @@ class KernelEngine(Engine):
         count = _collector(self.kernel)(self.arrays, self.cells, *columns(block), rows)
         commits: list[Commit] = []
         states, names = self.states, self.names()
+        # Those whose names are still to come. A lean agent may take a half before it has one.
+        unnamed = set(rows[:count, 1][rows[:count, -1] != NONE].tolist())
         for row, agent, partner, role, before, after, used, draw, name in rows[:count].tolist():
             number, half = block.start + row + 1, None
             if role != NONE:
                 if after == len(states):
                     raise AgentFailure(agent, number, self._why(role, before, used), commits)
                 half = Half(Role(role), states[before], states[after], states[used], draw)
-            # An agent has no half before it has a name, so each keeps the one it has now.
-            named = self.name(int(names[agent]) if half else name)
+            if name != NONE:
+                unnamed.discard(agent)
+            named = None if agent in unnamed else self.name(int(names[agent]))
             commits.append(Commit(number, agent, partner, half, states[after], named))
         return commits
 

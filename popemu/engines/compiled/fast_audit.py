@@ -106,6 +106,23 @@ def accepts_both(
     return not len(audit.always.kinds) or holds(audit.always, audit.counts)
 
 
+@jit_inline
+def lean_shares(delta: Delta, half: StepReport) -> tuple[int, int]:
+    """`auditing.halves.lean_shares`."""
+    pair = (half.partner, half.before) if half.role else (half.before, half.partner)
+    row = delta.first[u64(pair[0]), u64(pair[1])] + 0
+    moves_starter = moves_reactor = is_last = False
+    while not is_last:
+        moves_starter |= delta.results[u64(row), 0] != pair[0]
+        moves_reactor |= delta.results[u64(row), 1] != pair[1]
+        is_last = delta.bounds[u64(row)] == COINS
+        row += 1
+    if moves_starter == moves_reactor:
+        return 1 - half.role, half.role
+    whole = 1 if moves_reactor == (half.role == 1) else 0
+    return whole, whole
+
+
 @jit_cold
 def accepts_name(names: Any, counters: Any, now: int, agent: int, name: int) -> bool:
     """Follow a new name. False if the agent had one, or another agent has this one."""

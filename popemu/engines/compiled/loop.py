@@ -6,7 +6,13 @@ from typing import Any, NamedTuple
 
 from popemu.engines.compiled.agent_arrays import NONE, AgentArrays, Delta, StepReport, u64
 from popemu.engines.compiled.compiling import compile_kernel, jit_inline, unlikely
-from popemu.engines.compiled.fast_audit import FastAudit, accepts, accepts_name, may_have_ended
+from popemu.engines.compiled.fast_audit import (
+    FastAudit,
+    accepts,
+    accepts_name,
+    lean_shares,
+    may_have_ended,
+)
 from popemu.engines.compiled.kernels.table import Kernel
 from popemu.engines.compiled.schedule import ScheduleRng, chosen_mark, next_word, uniform_pair
 from popemu.network.models import Mark
@@ -114,8 +120,14 @@ def loop_for(kernel: Kernel, draws: bool) -> Callable[..., Done]:
                     continue
                 now = task.now + done
                 useful += mark == 0
-                halves += (first.role != NONE) + (second.role != NONE)
-                reactor_halves += (first.role == 1) + (second.role == 1)
+                if len(arrays.moves) and second.role != NONE:
+                    # The handshake is lean, and only its reactor takes halves.
+                    starters, reactors = lean_shares(arrays.delta, second)
+                    halves += starters + reactors
+                    reactor_halves += reactors
+                else:
+                    halves += (first.role != NONE) + (second.role != NONE)
+                    reactor_halves += (first.role == 1) + (second.role == 1)
                 if not (
                     _is_accepted(audit, arrays.delta, now, starter, reactor, first)
                     and _is_accepted(audit, arrays.delta, now, reactor, starter, second)

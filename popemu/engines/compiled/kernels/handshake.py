@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from popemu.agents import lean
 from popemu.engines.compiled.agent_arrays import (
     NONE,
     REACTOR,
@@ -22,6 +23,7 @@ from popemu.engines.compiled.compiling import jit_inline, unlikely
 from popemu.network.system import System
 
 FREE, ASKING, COMMITTED = range(3)
+ASK, REACT = int(lean.ASK), int(lean.REACT)
 AGENT = np.dtype(
     [
         *((field, np.int64) for field in ("name", "peer")),
@@ -49,7 +51,19 @@ def start(system: System) -> Rows:
 def shake(arrays: AgentArrays, reactor: int, starter: Any, reads: bool, coin: int) -> StepReport:
     """`Handshake.step` for the reactor, given the starter's record."""
     me = arrays.agents[u64(reactor)]
-    if not reads or me.name == NONE or starter.name == NONE:
+    if not reads:
+        return nothing()
+    move = ASK
+    if len(arrays.moves) and me.phase == FREE and starter.phase != ASKING:
+        move = arrays.moves[u64(me.q), u64(starter.q)]
+        if move >= REACT:
+            role = REACTOR if move == REACT else STARTER
+            pair = (starter.q, me.q) if move == REACT else (me.q, starter.q)
+            draw = draw_for(arrays.delta, pair[0], pair[1], coin)
+            report = half(arrays.delta, role, me.q, starter.q, draw)
+            me.q = report.after
+            return report
+    if me.name == NONE or starter.name == NONE:
         return nothing()
     report = nothing()
     if me.phase == FREE:
@@ -60,7 +74,7 @@ def shake(arrays: AgentArrays, reactor: int, starter: Any, reads: bool, coin: in
             arrays.waited[u64(reactor)] = 0
         elif arrays.waited[u64(reactor)] < arrays.patience:
             arrays.waited[u64(reactor)] += 1
-        elif starter.phase == FREE:
+        elif starter.phase == FREE and move == ASK:
             me.phase, me.peer, me.peer_q = ASKING, starter.name, starter.q
             arrays.waited[u64(reactor)] = 0
     elif starter.name != me.peer:

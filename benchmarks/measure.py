@@ -44,19 +44,23 @@ def flipping(n: int, encounters: int, model: str, simulator: str) -> popemu.Scen
     )
 
 
-def rate(scenario: popemu.Scenario, engine: str) -> float:
+def rate(scenario: popemu.Scenario, engine: str, **options: Any) -> float:
     """Encounters a second, with the audit and the trace on."""
     with tempfile.TemporaryDirectory() as folder:
-        result = popemu.run(scenario, engine=engine, out=folder)
+        result = popemu.run(scenario, engine=engine, out=folder, **options)
     result.check()
     return result.encounters / result.seconds
 
 
 def ratio(
-    what: str, ours: Callable[[], float], theirs: Callable[[], float], at_least: float | None
+    what: str,
+    ours: Callable[[], float],
+    theirs: Callable[[], float],
+    at_least: float | None,
+    count: int = 5,
 ) -> Figure:
-    """The median of five rounds. The two take turns, so a busy machine slows both."""
-    rounds = [(ours(), theirs()) for _ in range(5)]
+    """The median of some rounds. The two take turns, so a busy machine slows both."""
+    rounds = [(ours(), theirs()) for _ in range(count)]
     rates = (f"{statistics.median(side):,.0f}/s" for side in zip(*rounds, strict=True))
     return Figure(
         what, statistics.median(a / b for a, b in rounds), " against ".join(rates), at_least

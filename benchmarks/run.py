@@ -44,7 +44,7 @@ def processes() -> Iterator[Figure]:
 
     scenario = flipping(64, 40_000, "I1", "counter")
     what = "processes: counter in I1, 64 agents, against the bare relay"
-    yield ratio(what, lambda: rate(scenario, "processes"), relay, 0.8)
+    yield ratio(what, lambda: rate(scenario, "processes", deliver="all"), relay, 0.8)
 
 
 @group
@@ -59,6 +59,7 @@ def thousand() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         settings = ("size=1000", "stop.when=limit", "stop.max_encounters=150000")
         command = [sys.executable, "-m", "popemu", "run", "pairing-i1", "--out", folder]
+        command += ["--deliver", "all"]
         command += [word for setting in settings for word in ("--set", setting)]
         began, log = time.perf_counter(), Path(folder, "log.jsonl")
         run = psutil.Popen(
@@ -74,6 +75,14 @@ def thousand() -> Iterator[Figure]:
         "seconds to start 1,000 agent processes, soft limit 1,024 files", started, at_most=30
     )
     yield Figure("MiB PSS for each of them, while running", statistics.mean(sizes), at_most=8)
+
+
+@group
+def needed() -> Iterator[Figure]:
+    """Skipping idle deliveries."""
+    import deliveries
+
+    yield from deliveries.figures()
 
 
 @group

@@ -135,7 +135,9 @@ class Omitter:
         if self.targets is not None:
             hit &= np.isin(block.starters, self.targets) | np.isin(block.reactors, self.targets)
         # Multiplying by False gives 0, which is `Mark.CLEAN`, faster than `np.where` would.
-        marks: Marks = self.choices[below(low(words), len(self.choices))] * hit
+        choices = self.choices
+        chosen = choices.take(below(low(words), len(choices))) if len(choices) > 1 else choices[0]
+        marks: Marks = hit.view(np.uint8) * chosen
         return marks
 
     def charge(self, omissions: int, at_leader: int) -> None:

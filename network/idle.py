@@ -9,14 +9,16 @@ import math
 from array import array
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from heapq import heappop, heappush
+from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from popemu.agents.errors import RuleError
 from popemu.agents.events import REACTOR, STARTER, Read, State
-from popemu.network.block import Block
-from popemu.network.models import READ, Mark
+from popemu.network.block import Block, Marks
+from popemu.network.models import READ
+from popemu.network.streams import Integers
 from popemu.network.system import System, event_for
 
 # For a mark and two looks: who heeds the encounter anyway, who does if the other addresses it, and
@@ -27,26 +29,43 @@ _BOTH, _IF_ADDRESSED, _READS, _UNKNOWN = 3, 2, 4, 255
 _MAX_LOOKS = 1024
 # With fewer encounters than this to each change of a look, NumPy costs more than it saves.
 _SPARSE = 40
-# An encounter's row in its block, its starter and reactor, its mark, and the sides that need it.
+# The fixed cost of a scan, in rows that a change reopens.
+_BALANCE = 60
+# As in `Block.rows`, but with `SIDES * mark + sides` for the mark.
 Needed: TypeAlias = tuple[int, int, int, int, int]
+SIDES = 4
+_MARK_BITS = 3
+# A scan tells names and agents apart by these bits alone. A false match is only looked at again.
+_LOW_BITS = 0x7FFF
+# An agent's key as the starter, XOR another's as the reactor, read in parts.
+_KEY = np.dtype([("place", "<i4"), ("to_reactor", "<u2"), ("to_starter", "<u2")])
 
 
 class IdleFilter:
-    """Keeps each agent's look. `may_ask` says whether δ may be asked about two states."""
+    """Keeps each agent's look. `may_ask` says whether δ may be asked about two states.
+
+    It calls `count` with the encounter of each delivery that it finds needed.
+    """
 
     def __init__(
         self,
         system: System,
         local_states: Sequence[Any],
+        count: Callable[[int], None],
         may_ask: Callable[[State, State], bool] = lambda a, b: True,
     ) -> None:
         self._simulator, self._cells = system.simulator, system.model.cells
-        self._locals, self._may_ask = local_states, may_ask
+        self._locals, self._count, self._may_ask = local_states, count, may_ask
         self._known_looks: dict[Hashable, int] = {object(): 0}
         self._known_names: dict[Hashable, int] = {}
-        self._width, self._table = 0, bytearray()
-        # By agent, as numbers. Python reads these arrays, and NumPy the same memory.
-        self._looks, self._names, self._addressees = (array("q", [-1]) * system.n for _ in range(3))
+        # A place in the table has the starter's look, the reactor's and the mark, in that order.
+        self._shift, self._table = 0, bytearray([_UNKNOWN]) * (1 << _MARK_BITS)
+        # By agent, as numbers. Each look is shifted to where the reactor's goes.
+        self._looks, self._names, self._addressees = ([-1] * system.n for _ in range(3))
+        # The same for NumPy, and the agents that have changed since they were brought up to date.
+        self._keys = array("q", [0]) * system.n, array("q", [0]) * system.n
+        self._key_arrays = tuple(map(np.asarray, self._keys))
+        self._stale = set(range(system.n))
         self._changed: list[int] = []
         for agent in range(system.n):
             self.update(agent)
@@ -62,77 +81,101 @@ class IdleFilter:
         # The two ways to have none differ, so that they never match.
         own = -1 if name is None else known.setdefault(name, len(known))
         other = -2 if addressee is None else known.setdefault(addressee, len(known))
-        if (look, own, other) != (self._looks[agent], self._names[agent], self._addressees[agent]):
-            self._looks[agent], self._names[agent], self._addressees[agent] = look, own, other
+        looks, names, addressees = self._looks, self._names, self._addressees
+        if look != looks[agent] or other != addressees[agent] or own != names[agent]:
+            looks[agent], names[agent], addressees[agent] = look, own, other
             self._changed.append(agent)
 
     def needed(self, block: Block) -> Iterator[Needed]:
         """Each encounter that somebody heeds. Update the agents before taking the next."""
-        first = 0
-        while first < len(block):
+        return chain.from_iterable(self._windows(block))
+
+    def _windows(self, block: Block) -> Iterator[Iterator[Needed]]:
+        first, size = 0, len(block)
+        while first < size:
+            self._stale.update(self._changed)
             self._changed.clear()
             gap = self._encounters / (self._changes + 1)
             if gap < _SPARSE:
-                rows = slice(first, first + 1024)
-                yield from self._one_by_one(block, rows)
+                last = min(first + 1024, size)
+                yield self._one_by_one(block.after(block.start + first).until(block.start + last))
             else:
                 # This balances the cost of a scan against that of the rows that a change reopens.
-                rows = slice(
-                    first, first + int(min(math.sqrt(20 * gap * len(self._looks)), 1 << 14))
-                )
-                yield from self._by_scanning(block, rows)
+                last = min(first + int(math.sqrt(_BALANCE * gap * len(self._looks))), size)
+                yield self._by_scanning(block, slice(first, last))
             # Older rows count for less and less.
-            self._encounters += min(rows.stop, len(block)) - first - self._encounters // 4
+            self._encounters += last - first - self._encounters // 4
             self._changes += len(self._changed) - self._changes // 4
-            first = rows.stop
+            first = last
 
-    def _one_by_one(self, block: Block, rows: slice) -> Iterator[Needed]:
+    def _one_by_one(self, block: Block) -> Iterator[Needed]:
         looks, names, addressees = self._looks, self._names, self._addressees
-        columns = (
-            column[rows].tolist() for column in (block.starters, block.reactors, block.marks)
-        )
-        width, table = self._width, self._table
-        for row, starter, reactor, mark in zip(
-            range(rows.start, rows.stop), *columns, strict=False
-        ):
+        shift, table, count = self._shift, self._table, self._count
+        for number, starter, reactor, mark, coin in block.rows():
+            sides = table[looks[starter] << shift | looks[reactor] | mark]
             if (
-                table[(mark * width + looks[starter]) * width + looks[reactor]] & _BOTH
-                or addressees[reactor] == names[starter]
+                addressees[reactor] == names[starter]
                 or addressees[starter] == names[reactor]
-            ) and (sides := self._sides(starter, reactor, mark)):
-                yield row, starter, reactor, mark, sides
-                width, table = self._width, self._table
+                or sides == _UNKNOWN
+            ):
+                sides = self._sides(starter, reactor, mark)
+            if sides := sides & _BOTH:
+                count(number)
+                if sides == _BOTH:
+                    count(number)
+                yield number, starter, reactor, SIDES * mark + sides, coin
+                shift, table = self._shift, self._table
 
     def _by_scanning(self, block: Block, rows: slice) -> Iterator[Needed]:
         starters, reactors, marks = block.starters[rows], block.reactors[rows], block.marks[rows]
-        looks, names, addressees = map(np.asarray, (self._looks, self._names, self._addressees))
-        places = (marks.astype(np.int64) * self._width + looks[starters]) * self._width
-        places += looks[reactors]
-        may_matter = np.frombuffer(self._table, np.uint8)[places] & _BOTH != 0
-        may_matter |= addressees[reactors] == names[starters]
-        may_matter |= addressees[starters] == names[reactors]
         # It is sorted, and so is a heap.
-        waiting, last, seen = np.flatnonzero(may_matter).tolist(), -1, 0
+        waiting = self._scan(starters, reactors, marks)
+        # As text, in which `find` is much cheaper than a call of NumPy.
+        texts = [
+            (agents.astype("<u2") & _LOW_BITS).tobytes().decode("utf-16-le")
+            for agents in (starters, reactors)
+        ]
+        first, last, changed, seen = block.start + rows.start + 1, -1, self._changed, 0
+        coins = None if block.coins is None else block.coins[rows]
         while waiting:
             if (row := heappop(waiting)) == last:
                 continue
-            last, starter, reactor, mark = (
-                row,
-                starters.item(row),
-                reactors.item(row),
-                marks.item(row),
-            )
-            if sides := self._sides(starter, reactor, mark):
-                yield rows.start + row, starter, reactor, mark, sides
-                for agent in self._changed[seen:]:
-                    # The scan knew only its old look, so its later encounters are open again.
-                    is_in = (starters[row + 1 :] == agent) | (reactors[row + 1 :] == agent)
-                    for later in is_in.nonzero()[0].tolist():
-                        heappush(waiting, row + 1 + later)
-                seen = len(self._changed)
+            last, starter = row, starters.item(row)
+            reactor, mark = reactors.item(row), marks.item(row)
+            if not (sides := self._sides(starter, reactor, mark)):
+                continue
+            for _ in range(sides.bit_count()):
+                self._count(first + row)
+            coin = 0 if coins is None else coins.item(row)
+            yield first + row, starter, reactor, SIDES * mark + sides, coin
+            while seen < len(changed):
+                # The scan knew only its old look, so its later encounters are open again.
+                letter, seen = chr(changed[seen] & _LOW_BITS), seen + 1
+                for text in texts:
+                    later = row
+                    while (later := text.find(letter, later + 1)) >= 0:
+                        heappush(waiting, later)
+
+    def _scan(self, starters: Integers, reactors: Integers, marks: Marks) -> list[int]:
+        """The rows that may be needed, if no agent changes."""
+        as_starter, as_reactor = self._keys
+        for agent in self._stale:
+            look, name = self._looks[agent], self._names[agent] & _LOW_BITS
+            addressee = self._addressees[agent] & _LOW_BITS
+            as_starter[agent] = look << self._shift | name << 32 | addressee << 48
+            as_reactor[agent] = look | addressee << 32 | name << 48
+        self._stale.clear()
+        keys = self._key_arrays[0].take(starters)
+        keys ^= self._key_arrays[1].take(reactors)
+        parts = keys.astype("<i8", copy=False).view(_KEY)
+        may_matter = np.frombuffer(self._table, np.uint8).take(parts["place"] | marks) & _BOTH != 0
+        may_matter |= parts["to_reactor"] == 0
+        may_matter |= parts["to_starter"] == 0
+        rows: list[int] = may_matter.nonzero()[0].tolist()
+        return rows
 
     def _sides(self, starter: int, reactor: int, mark: int) -> int:
-        place = (mark * self._width + self._looks[starter]) * self._width + self._looks[reactor]
+        place = self._looks[starter] << self._shift | self._looks[reactor] | mark
         if (bits := self._table[place]) == _UNKNOWN:
             bits = self._table[place] = self._work_out(starter, reactor, mark)
         sides = bits
@@ -167,10 +210,10 @@ class IdleFilter:
         number = len(self._known_looks)
         if number == _MAX_LOOKS:
             return 0
-        self._known_looks[look] = number
-        if number >= self._width:
-            old, self._width = self._width, max(8, 2 * self._width)
-            table = np.full((len(Mark), self._width, self._width), _UNKNOWN, dtype=np.uint8)
-            table[:, :old, :old] = np.frombuffer(self._table, np.uint8).reshape(len(Mark), old, old)
-            self._table = bytearray(table)
-        return number
+        self._known_looks[look] = number << _MARK_BITS
+        if number == (width := 1 << self._shift):
+            table = np.full((2 * width, 2 * width, 1 << _MARK_BITS), _UNKNOWN, dtype=np.uint8)
+            table[:width, :width] = np.frombuffer(self._table, np.uint8).reshape(width, width, -1)
+            self._shift, self._table = self._shift + 1, bytearray(table)
+            self._stale.update(range(len(self._looks)))
+        return number << _MARK_BITS

@@ -9,9 +9,12 @@ from popemu.network.block import Block, Commit
 from popemu.network.delivering import Delivering
 from popemu.network.engine import AgentFailure, Engine
 from popemu.network.engine_options import ALL
-from popemu.network.idle import TO_REACTOR, TO_STARTER, IdleFilter
+from popemu.network.idle import SIDES, TO_REACTOR, TO_STARTER, IdleFilter
 from popemu.network.models import NOTHING, READ
 from popemu.network.system import System, event_for
+
+# It takes half the time of a named tuple's own constructor.
+_make = tuple.__new__
 
 
 class InlineEngine(Engine):
@@ -21,7 +24,7 @@ class InlineEngine(Engine):
         self, system: System, local_states: Sequence[Any] | None = None, deliver: str = ALL
     ) -> None:
         """`local_states` are those to go on from; by default, the first ones."""
-        self.max_block = min(max(1 << 14, 64 * system.n), 1 << 16)
+        self.max_block = 1 << 14
         self._system, self._simulator, self._step = system, system.simulator, system.step
         self._locals = list(local_states or system.initial_locals())
         self.deliver, self._delivering = deliver, Delivering(system, deliver)
@@ -42,7 +45,7 @@ class InlineEngine(Engine):
         self._some_events = [
             [first if sides & TO_STARTER else None, second if sides & TO_REACTOR else None]
             for first, second in self._events
-            for sides in range(4)
+            for sides in range(SIDES)
         ]
 
     def play(self, block: Block) -> list[Commit]:
@@ -50,7 +53,9 @@ class InlineEngine(Engine):
         commits: list[Commit] = []
         self._play(whole.rows(), self._events, commits)
         if len(rest):
-            self._play(self._needed(rest), self._some_events, commits)
+            count = self._delivering.made.append
+            self._idle = self._idle or IdleFilter(self._system, self._locals, count)
+            self._play(self._idle.needed(rest), self._some_events, commits)
         return commits
 
     def deliveries(self, audited: Block) -> int:
@@ -59,17 +64,6 @@ class InlineEngine(Engine):
     def local_states(self) -> list[Any]:
         """Each agent's local state after all that has been played."""
         return self._locals
-
-    def _needed(self, block: Block) -> Iterator[tuple[int, int, int, int, int]]:
-        """Rows in which an index of `_some_events` stands for the mark."""
-        self._idle = self._idle or IdleFilter(self._system, self._locals)
-        first, coins, count = block.start + 1, block.coins, self._delivering.made.append
-        for row, starter, reactor, mark, sides in self._idle.needed(block):
-            count(first + row)
-            if sides == TO_STARTER | TO_REACTOR:
-                count(first + row)
-            coin = 0 if coins is None else coins.item(row)
-            yield first + row, starter, reactor, 4 * mark + sides, coin
 
     def _play(
         self,
@@ -87,11 +81,13 @@ class InlineEngine(Engine):
                 event, to_reactor = events[mark]
                 if event is not None:
                     agent = starter
-                    new, half = step(first, Read(STARTER, second, coin) if event is Read else event)
+                    if event is Read:
+                        event = _make(Read, (STARTER, second, coin))
+                    new, half = step(first, event)
                     if new is not first or half is not None:
                         self._commit(commits, number, starter, reactor, new, half)
                 if to_reactor is not None:
-                    agent, event = reactor, Read(REACTOR, first, coin) if coin else read
+                    agent, event = reactor, _make(Read, (REACTOR, first, coin)) if coin else read
                     new, half = step(second, event if to_reactor is Read else to_reactor)
                     if new is not second or half is not None:
                         self._commit(commits, number, reactor, starter, new, half)
@@ -109,7 +105,7 @@ class InlineEngine(Engine):
     ) -> None:
         old = self._locals[agent]
         if new is not old:
-            self._locals[agent], self._reads[agent] = new, Read(REACTOR, new)
+            self._locals[agent], self._reads[agent] = new, _make(Read, (REACTOR, new, 0))
             if self._idle is not None:
                 self._idle.update(agent)
         if report := report_step(self._simulator, old, new, half):

@@ -44,7 +44,9 @@ def low(words: Words) -> Integers:
 
 def below(half_words: Integers, limit: int) -> Integers:
     """Uniform in range(limit), to within limit / 2**32."""
-    return (half_words * limit) >> 32
+    scaled = half_words * limit
+    scaled >>= 32
+    return scaled
 
 
 def shuffled(generator: np.random.PCG64, count: int) -> Integers:

@@ -16,7 +16,7 @@ from popemu.network.block import Block, Commit
 from popemu.network.delivering import Delivering
 from popemu.network.engine import AgentFailure, Engine, Logs
 from popemu.network.engine_options import Options
-from popemu.network.idle import TO_REACTOR, TO_STARTER, IdleFilter
+from popemu.network.idle import SIDES, TO_REACTOR, TO_STARTER, IdleFilter
 from popemu.network.labels import index_of
 from popemu.network.models import NOTHING
 from popemu.network.processes import wire
@@ -111,19 +111,16 @@ class ProcessEngine(Engine):
     def _play_needed(self, block: Block, commits: list[Commit]) -> None:
         """One encounter at a time, since each answer decides what is needed after it."""
         if self._idle is None:
-            self._idle = IdleFilter(self._system, self._locals, self._may_ask)
-            self.max_block = max(self.max_block, min(64 * self._system.n, 1 << 16))
-        for row, starter, reactor, mark, sides in self._idle.needed(block):
-            number, coin = (
-                block.start + row + 1,
-                0 if block.coins is None else block.coins.item(row),
-            )
+            count = self._delivering.made.append
+            self._idle = IdleFilter(self._system, self._locals, count, self._may_ask)
+            self.max_block = 1 << 14
+        for number, starter, reactor, both, coin in self._idle.needed(block):
+            mark, sides = divmod(both, SIDES)
             to_starter, to_reactor = self._system.model.deliveries(mark)
             fates = (
                 to_starter if sides & TO_STARTER else NOTHING,
                 to_reactor if sides & TO_REACTOR else NOTHING,
             )
-            self._delivering.made += [number] * sides.bit_count()
             self._exchange([(number, starter, reactor, fates, coin)], commits)
             self._idle.update(starter)
             self._idle.update(reactor)

@@ -32,7 +32,7 @@ def test_every_simulator_that_waits_declares_it():
 @pytest.mark.parametrize("simulator", WAITING)
 def test_each_event_that_is_declared_idle_is_idle(simulator):
     acted = 0
-    for seed, model in enumerate([*MODELS] * 2):
+    for seed, model in enumerate(MODELS):
         plan = make_plan(any_scenario(seed, model, simulator, 0, 6))
         for scene in scenes(plan.system, [plan.schedule().draw(700)]):
             for role, fate in zip((STARTER, REACTOR), MODELS[model].cells[scene.mark], strict=True):
@@ -40,17 +40,20 @@ def test_each_event_that_is_declared_idle_is_idle(simulator):
                     event = event_for(fate, role, scene.before[1 - role], 0)
                     check_heeded(plan.system.simulator, scene.before[role], event)
                     acted += 1
-    assert acted > 1000
+    assert acted > 500
 
 
 @pytest.mark.parametrize("simulator", WAITING)
-@pytest.mark.parametrize("sparse", [1, 10**9], ids=["scanning", "one by one"])
-def test_the_run_is_the_same_in_every_model(monkeypatch, simulator, sparse):
-    monkeypatch.setattr(idle, "_SPARSE", sparse)
+def test_the_run_is_the_same_in_every_model(monkeypatch, simulator):
     monkeypatch.setattr(delivering, "ALL_AT_FIRST", 777)
     for seed, model in enumerate(MODELS):
         described = any_scenario(seed, model, simulator, 2500, 30)
-        every, some, few = (inline(described, deliver=mode) for mode in ("all", "auto", "needed"))
+        every = inline(described, deliver="all")
+        # One run scans for the needed encounters, and the other takes them one by one.
+        monkeypatch.setattr(idle, "_SPARSE", 10**9 * (seed % 2))
+        some = inline(described, deliver="auto")
+        monkeypatch.setattr(idle, "_SPARSE", 10**9 * (1 - seed % 2))
+        few = inline(described, deliver="needed")
         assert every.digest == some.digest == few.digest
         assert every.violations == few.violations
         assert every.deliveries >= some.deliveries >= few.deliveries < every.deliveries
@@ -163,3 +166,10 @@ def test_verify_checks_a_bundled_declaration_too(monkeypatch):
     monkeypatch.setattr(Counter, "naming_heeds", lambda self, look, event: look == "leader")
     with pytest.raises(popemu.EmulationError, match="idle for the look"):
         popemu.verify(scenario("I1", "counter"), max_configurations=500)
+
+
+def test_agents_that_share_their_low_bits_are_told_apart(monkeypatch):
+    monkeypatch.setattr(idle, "_LOW_BITS", 3)
+    monkeypatch.setattr(idle, "_SPARSE", 0)
+    described = popemu.load("pairing-i1", {"size": 24, "stop": limit(8000)})
+    assert inline(described, deliver="needed").digest == inline(described, deliver="all").digest

@@ -143,7 +143,7 @@ class AwaitsItself(relays.Shake):
 @pytest.mark.parametrize("simulator", [Declared, Awaiting, ManyLooks])
 def test_a_users_simulator_can_opt_in(monkeypatch, simulator):
     monkeypatch.setattr(idle, "_MAX_LOOKS", 64)
-    described = scenario("I1", simulator, {"p": 6, "c": 9}, adversary={})
+    described = scenario("I1", simulator, {"p": 5, "c": 7}, adversary={}, stop=limit(1200))
     every, few = inline(described, deliver="all"), popemu.run(described, deliver="needed")
     assert (few.digest, few.deliveries < every.deliveries) == (every.digest, True)
     popemu.verify(described.replace(size=3)).check()

@@ -66,7 +66,7 @@ class _Agent:
         is_remote, heard = options.simulator is None, time.monotonic()
         socket.rcvtimeo = _HELLO_EVERY_MS if is_remote else 5 * _HELLO_EVERY_MS
         os.set_blocking(lifeline, False)
-        self._send(wire.HELLO, wire.VERSION, self._token)
+        self._send(wire.HELLO, wire.VERSION, self._token, wire.FEATURES)
         while True:
             try:
                 kind, *parts = wire.decode(socket.recv())
@@ -81,7 +81,7 @@ class _Agent:
                     return GAVE_UP
                 if is_remote:
                     # After a break the connection is a new one, which the scheduler must be told.
-                    self._send(wire.HELLO, wire.VERSION, self._token)
+                    self._send(wire.HELLO, wire.VERSION, self._token, wire.FEATURES)
                 continue
             heard = time.monotonic()
             if kind == wire.DELIVER:

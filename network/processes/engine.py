@@ -167,7 +167,7 @@ class ProcessEngine(Engine):
         assert self._router is not None
         kind, seat = message[0], self._seating.by_peer.get(peer)
         if kind == wire.HELLO:
-            self._seating.greet(peer, *message[1:3])
+            self._seating.greet(peer, *message[1:4])
         elif len(message) < {wire.STEPS: 4, wire.FAILED: 5, wire.READY: 2}.get(kind, math.inf):
             self._router.refuse(peer, "malformed", f"{kind!r:.20} is unknown, or lacks a part")
         elif seat is None:

@@ -54,13 +54,24 @@ class Seating:
         self._assign(seat, os.urandom(16))
         self._host.spawn(seat.agent, seat.token or b"")
 
-    def greet(self, peer: Peer, version: object = None, token: object = None) -> None:
+    def greet(
+        self, peer: Peer, version: object = None, token: object = None, features: object = ()
+    ) -> None:
         """Answer a hello with a place, or with the reason that there is none."""
         if version != wire.VERSION:
             text = f"wire version {version!r:.20} is not spoken here; use version {wire.VERSION}"
             return self._router.refuse(peer, "version", text)
         if not isinstance(token, bytes) or not 8 <= len(token) <= 64:
             return self._router.refuse(peer, "malformed", "hello needs a token of 8 to 64 bytes")
+        config, offered = self._host.config or {}, features if isinstance(features, tuple) else ()
+        for feature in wire.FEATURES:
+            # An agent ignores a key that it does not know, and would play some other run.
+            if config.get(feature) and feature not in offered:
+                text = (
+                    f"this run has simulator.{feature} = true, and the agent's hello does not "
+                    f"list {feature!r}; upgrade the agent, or run without simulator.{feature}"
+                )
+                return self._router.refuse(peer, "feature", text)
         seat = self.by_peer.get(peer)
         if seat is not None and seat.token == token:
             # Only an idle agent, which must hear something or it will give up.

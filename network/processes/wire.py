@@ -22,6 +22,8 @@ HELLO, READY, STEPS, FAILED = "hello", "ready", "steps", "failed"
 SEAT, DELIVER, FAULT, PING, REFUSED, BYE = "seat", "deliver", "fault", "ping", "refused", "bye"
 # The reasons for a refusal after which an agent may say hello again.
 FULL, NOT_SEATED = "full", "not-seated"
+# What an agent may say in its hello that it knows. Each is also the key in a config that needs it.
+FEATURES = ("lean",)
 
 PREAMBLE = b"\xa5\x5a"
 _HEAD = struct.Struct(">2sBI")  # preamble, role, length of the body

@@ -20,8 +20,10 @@ from popemu.scenarios.choice import check_fit, check_lean, choose, find_simulato
 from popemu.scenarios.expectations import Expectations, build_expectations
 from popemu.scenarios.meetings import read_meetings
 from popemu.scenarios.named_agents import Directory, place_agents, with_indices
+from popemu.scenarios.naming_time import naming_warnings
 from popemu.scenarios.population import head_counts
 from popemu.scenarios.protocols import LoadedProtocol, build_protocol
+from popemu.scenarios.restlessness import probe_function, swap_warnings
 from popemu.scenarios.schema import DEFAULT_MAX_ENCOUNTERS, Scenario
 
 
@@ -84,6 +86,14 @@ class Plan:
         """The scenario's limit, or the default one."""
         limit = self.scenario.stop.max_encounters
         return DEFAULT_MAX_ENCOUNTERS if limit is None else limit
+
+    def forecasts(self, probe: bool = False) -> list[str]:
+        """Warnings that a run will not reach its goal. `probe` tries a rule that is a function."""
+        found = naming_warnings(self.scenario, self.system, self.max_encounters)
+        if self.goal == "silent":
+            start = self.protocol, self.system.counts
+            found += swap_warnings(*start) or (probe_function(*start) if probe else [])
+        return found
 
     @cached_property
     def initial_names(self) -> list[Name | None]:

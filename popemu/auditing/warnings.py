@@ -71,7 +71,7 @@ def run_warnings(auditor: Auditor) -> list[str]:
     """Those of the plan, and those about this one run."""
     plan, tally = auditor.plan, auditor.tally
     is_inert = auditor.ended == "silent" and not auditor.matcher.changes
-    found = plan_warnings(plan, auditor.seen, is_inert)
+    found = plan_warnings(plan, auditor.seen, is_inert) + plan.forecasts()
     if plan.scenario.adversary is not None and plan.system.model.omissions and not tally.omissions:
         found.append("the adversary never fired, so no omission was tested")
     bound = plan.scenario.simulator.omission_bound

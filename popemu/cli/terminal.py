@@ -128,7 +128,9 @@ def _show(result: Any, as_json: bool) -> None:
     if as_json:
         from popemu.results.summary import printable
 
-        announced = result.plan.warnings if hasattr(result, "plan") else ()
+        announced = []
+        if hasattr(result, "plan"):
+            announced = [*result.plan.warnings, *result.plan.forecasts()]
         for warning in getattr(result, "warnings", ()):
             if warning not in announced:
                 say(f"warning: {printable(warning)}")

@@ -8,6 +8,7 @@ from popemu.auditing.verdict import OK, VIOLATED
 from popemu.auditing.warnings import disturbances, listing
 from popemu.network.adversary import Adversary
 from popemu.network.labels import show_agent, show_agents
+from popemu.results.advice import advise
 from popemu.results.facts import RunFacts
 from popemu.scenarios.plan import Plan
 
@@ -41,7 +42,24 @@ def summarize(result: RunFacts) -> str:
             rows.append(("Carry on", shell("resume", result.out)))
         elif result.verdict != OK:
             rows.append(("Reproduce", reproduce_command(result.out)))
+    rows += _advice_rows(result)
     return f"{result.verdict}: {printable(headline(result))}\n\n{aligned(rows)}"
+
+
+def _advice_rows(result: RunFacts) -> list[tuple[str, str]]:
+    if (advice := advise(result)) is None:
+        return []
+    if result.out is not None:
+        rows = [("Carry on", shell("resume", result.out, "--max-encounters", advice.limit))]
+    else:
+        rows = [("Play longer", f"run it again with stop.max_encounters = {advice.limit}")]
+    if advice.engine is not None:
+        extra = " (it needs popemu[fast])" if advice.engine == "compiled" else ""
+        rows.append(("Faster", f"--engine {advice.engine} plays the same run sooner{extra}"))
+    if advice.lean:
+        text = "a new run with simulator.lean = true skips the interactions that change nothing"
+        rows.append(("Shorter", text))
+    return rows
 
 
 def headline(result: RunFacts) -> str:

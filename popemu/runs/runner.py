@@ -12,6 +12,7 @@ from popemu.engines.table import INLINE, EngineKind
 from popemu.network.engine import Logs
 from popemu.network.engine_options import Options
 from popemu.results.result import Result, result_of
+from popemu.results.summary import printable
 from popemu.runs.folder.logs import open_log
 from popemu.runs.folder.recorder import AGENTS_LOG, LOG, Recorder
 from popemu.runs.watcher import Interrupted, Watcher
@@ -40,12 +41,16 @@ def plan_for(
     given: Mapping[str, Any],
     watcher: Watcher | None,
     engine: EngineKind = INLINE,
+    *,
+    forecast: bool = True,
 ) -> Plan:
     """The plan, with those keys of `given` set that are not None. The watcher is shown it."""
     overrides = {key: value for key, value in given.items() if value is not None}
     plan = make_plan(load(scenario, overrides), admit=engine.admit)
     if watcher is not None and watcher.on_plan is not None:
         watcher.on_plan(plan)
+        for warning in plan.forecasts(probe=True) if forecast else ():
+            watcher.remark(f"warning: {printable(warning)}")
     return plan
 
 

@@ -44,7 +44,7 @@ def hunt_scenario(
     """Try runs until one fails, `seconds` have passed or `runs` are done; then shrink it."""
     if not seconds > 0 or (runs is not None and runs < 1):
         raise InputError("seconds and runs must be above 0")
-    hunt = _Hunt(plan_for(scenario, {"seed": seed}, watcher), watcher)
+    hunt = _Hunt(plan_for(scenario, {"seed": seed}, watcher, forecast=False), watcher)
     try:
         hunt.look(seconds, runs)
         hunt.shrink()

@@ -36,6 +36,7 @@ def main(address: str, scratch: str) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     supervisor: Supervisor | None = None
     pending = msgpack.Unpacker(max_buffer_size=0)
+    is_over = False
 
     def report(*message: Any) -> None:
         with suppress(BrokenPipeError):
@@ -45,6 +46,7 @@ def main(address: str, scratch: str) -> None:
         while True:
             if select.select([orders], [], [], 0.02)[0]:
                 if not (received := os.read(orders, 1 << 16)):
+                    is_over = True
                     return
                 pending.feed(received)
             for order, *parts in pending:
@@ -62,4 +64,6 @@ def main(address: str, scratch: str) -> None:
     finally:
         if supervisor is not None:
             supervisor.close()
-        shutil.rmtree(scratch, ignore_errors=True)
+        # A scheduler that goes on needs the socket for this process's successor.
+        if is_over:
+            shutil.rmtree(scratch, ignore_errors=True)

@@ -2,7 +2,9 @@
 
 import json
 import os
+import shlex
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -28,6 +30,8 @@ _BOOT = (
 )
 # An ipc path may have 107 bytes.
 _MAX_TEMP = 70
+# How often a run replaces a forkserver that has died.
+MAX_RESTARTS = 5
 
 
 class LocalHost(Host):
@@ -40,31 +44,18 @@ class LocalHost(Host):
         self._n = system.n
         self._process: subprocess.Popen[bytes] | None = None
         self._scratch: str | None = None
-        self._reports = msgpack.Unpacker()
+        self._restarts = 0
 
     def open(self, logs: Logs) -> Router:
         self._logs = logs
         try:
             is_short = len(os.fsencode(tempfile.gettempdir())) <= _MAX_TEMP
             self._scratch = tempfile.mkdtemp(prefix="popemu-", dir=None if is_short else "/tmp")
-            address = f"ipc://{self._scratch}/socket"
-            boot = json.dumps([list(map(str, sys.path)), [address, self._scratch]])
-            with Path(logs.agents or os.devnull).open("ab") as log:
-                # Its own session, so that Ctrl-C reaches only the scheduler, which tidies up.
-                self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-c", _BOOT, boot],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    stderr=log,
-                    start_new_session=True,
-                )
         except OSError as error:
             raise EmulationError(f"agent processes cannot be started: {error}") from None
-        assert self._process.stdout is not None
-        self._pipe = self._process.stdout.fileno()
-        os.set_blocking(self._pipe, False)
-        self._order(forkserver.LOAD, *self._simulator)
-        return Router(address, self._n, logs.events)
+        self._address = f"ipc://{self._scratch}/socket"
+        self._start_parent()
+        return Router(self._address, self._n, logs.events)
 
     def log_of(self, agent: int) -> str:
         if self._logs.agents is None:
@@ -89,7 +80,9 @@ class LocalHost(Host):
             else:
                 raise EmulationError(f"agent processes cannot be started: {detail}")
         if not is_open:
-            raise EmulationError(f"the agents' parent process has ended; {self.log_of(0)}")
+            self._replace_parent()
+            for agent in range(self._n):
+                yield agent, "lost its parent process"
 
     def close(self) -> None:
         if (process := self._process) is not None:
@@ -105,6 +98,49 @@ class LocalHost(Host):
             self._process = None
         if self._scratch is not None:
             shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def _start_parent(self) -> None:
+        boot = json.dumps([list(map(str, sys.path)), [self._address, self._scratch]])
+        try:
+            with Path(self._logs.agents or os.devnull).open("ab") as log:
+                # Its own session, so that Ctrl-C reaches only the scheduler, which tidies up.
+                self._process = subprocess.Popen(
+                    [sys.executable, "-P", "-c", _BOOT, boot],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=log,
+                    start_new_session=True,
+                )
+        except OSError as error:
+            raise EmulationError(f"agent processes cannot be started: {error}") from None
+        assert self._process.stdout is not None
+        self._pipe, self._reports = self._process.stdout.fileno(), msgpack.Unpacker()
+        os.set_blocking(self._pipe, False)
+        self._order(forkserver.LOAD, *self._simulator)
+
+    def _replace_parent(self) -> None:
+        """End the orphans of a forkserver that has died, and start another."""
+        process, self._process = self._process, None
+        assert process is not None
+        # It is not reaped yet, so its group's id cannot be another's.
+        with suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL)
+        fate = describe_exit(process.wait())
+        for pipe in filter(None, (process.stdin, process.stdout)):
+            with suppress(OSError):
+                pipe.close()
+        self._logs.events.warning("parent lost", cause=fate)
+        self._restarts += 1
+        if self._restarts > MAX_RESTARTS:
+            advice = "only a run with a folder can be resumed"
+            if self._logs.agents is not None:
+                folder = shlex.quote(str(self._logs.agents.parent.absolute()))
+                advice = f"to carry on, run: popemu resume {folder}"
+            raise EmulationError(
+                f"the agents' parent process has ended {self._restarts} times, and the last time "
+                f"it {fate}; {self.log_of(0)}; {advice}"
+            )
+        self._start_parent()
 
     def _order(self, *message: object) -> None:
         assert self._process is not None and self._process.stdin is not None

@@ -33,10 +33,11 @@ services:
       - -fc
       - |
         [ -f "/inputs/$$SCENARIO" ] && SCENARIO="/inputs/$$SCENARIO"
-        exec popemu scheduler "$$SCENARIO" --set "size=$$SIZE" \
+        exec popemu scheduler "$$SCENARIO" --set "size=$$SIZE" --resume \
           --bind tcp://0.0.0.0:5555 --keys /keys $$OPTIONS
 
   # --exit-code-from stops everything once any container exits, so the others outlive the scheduler.
+  # A scheduler that is stopped dismisses its agents, so they join again if it is back by then.
   agent:
     <<: *popemu
     init: true
@@ -44,7 +45,15 @@ services:
       replicas: ${POPEMU_SIZE:-8}
     volumes:
       - agent-keys:/keys:ro
-    command: [sh, -c, "popemu agent --connect tcp://scheduler:5555 --keys /keys; sleep 15"]
+    command:
+      - sh
+      - -c
+      - |
+        while :; do
+          popemu agent --connect tcp://scheduler:5555 --keys /keys
+          sleep 15
+          getent hosts scheduler >/dev/null || break
+        done
 
   # Docker makes volumes and missing folders as root, so this hands them over before it, too, gives
   # up root. Agents get a volume of their own, without the scheduler's secret.

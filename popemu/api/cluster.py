@@ -1,6 +1,9 @@
 """The scheduler's side of a cluster."""
 
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from popemu.agents.errors import InputError
 from popemu.api.cluster_agents import ADDRESS, WAIT, check_wait
@@ -8,12 +11,14 @@ from popemu.engines.execution import Execution
 from popemu.engines.table import CLUSTER
 from popemu.network.engine_options import AUTO, Options, delivery_mode
 from popemu.network.processes.engine import ProcessEngine
-from popemu.network.processes.remote import ClusterHost
-from popemu.network.processes.security import SCHEDULER, load_credentials
+from popemu.network.processes.remote import ClusterHost, holding
+from popemu.network.processes.security import SCHEDULER, check_address, load_credentials
 from popemu.results.result import Result
+from popemu.runs.resuming import Cluster
 from popemu.runs.runner import begin, plan_for
 from popemu.runs.watcher import current_watcher
 from popemu.scenarios.files import ScenarioLike
+from popemu.scenarios.plan import Plan
 
 
 def scheduler(
@@ -54,3 +59,16 @@ def scheduler(
     host = ClusterHost(plan.system, bind, credentials, wait)
     engine = ProcessEngine(plan.system, host, Options(timeout, delivery_mode(deliver)))
     return begin(Execution(plan, engine), CLUSTER, out, watcher)
+
+
+def cluster_at(bind: str, keys: str | Path | None, wait: float, timeout: float | None) -> Cluster:
+    """The agents that connect to this address, for a run that is resumed."""
+    check_wait(wait)
+    credentials = None if keys is None else load_credentials(Path(keys), SCHEDULER)
+    address = check_address(bind, credentials)
+
+    def take_over(plan: Plan, options: Options, states: Sequence[Any]) -> ProcessEngine:
+        host = ClusterHost(plan.system, bind, credentials, wait)
+        return ProcessEngine(plan.system, host, options._replace(timeout=timeout), states)
+
+    return Cluster(CLUSTER._replace(take_over=take_over), partial(holding, address, credentials))

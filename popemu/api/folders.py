@@ -4,11 +4,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from popemu.agents.errors import InputError
+from popemu.api.cluster_agents import WAIT
 from popemu.api.outputs import write_page
 from popemu.results.result import Result
 from popemu.runs.folder.reader import SavedRun
 from popemu.runs.folder.recorder import SWEEP
-from popemu.runs.reaudit import audit_run, replay_run, resume_run
+from popemu.runs.reaudit import audit_run, replay_run
+from popemu.runs.resuming import resume_run
 from popemu.runs.tables import read_table
 from popemu.runs.watcher import current_watcher
 from popemu.sweeps.outcome import Sweep
@@ -49,7 +52,15 @@ def replay(
 
 
 def resume(
-    run: str | Path, *, engine: str | None = None, deliver: str | None = None
+    run: str | Path,
+    *,
+    engine: str | None = None,
+    deliver: str | None = None,
+    max_encounters: float | None = None,
+    bind: str | None = None,
+    keys: str | Path | None = None,
+    wait: float = WAIT,
+    timeout: float | None = None,
 ) -> Result | Sweep:
     """Carry an unfinished run or sweep on in its own folder. A finished run is only audited.
 
@@ -59,13 +70,33 @@ def resume(
         run: the folder of a run or of a sweep. Any Python in it is executed.
         engine: as for `run` or `sweep`; by default the one that it had.
         deliver: as for `run`; by default as it was.
+        max_encounters: a new limit, counted from the start, with which even a run that has hit
+            its own goes on. A whole number, which may be written as 1e9.
+        bind: go on with a cluster's agents, and listen for them on this address.
+        keys: as for `scheduler`, with `bind`.
+        wait: as for `scheduler`, with `bind`.
+        timeout: as for `scheduler`, with `bind`.
 
     Returns:
-        What it would have returned had it not been interrupted.
+        What it would have returned had it not been interrupted, and had that limit from the start.
     """
+    if bind is None and (keys is not None or timeout is not None or wait != WAIT):
+        raise InputError("keys, wait and timeout are for a cluster; give bind, its address, too")
+    if bind is not None and engine is not None:
+        raise InputError("with bind the run goes on in a cluster, so it takes no engine")
     if (Path(run) / SWEEP).is_file():
+        if max_encounters is not None or bind is not None:
+            raise InputError(
+                f"{run} is a sweep, and max_encounters and bind are for one run; for another "
+                "limit, sweep again with --set stop.max_encounters=N"
+            )
         return resume_sweep(Path(run), engine, current_watcher())
-    return resume_run(run, engine, deliver, current_watcher())
+    if bind is None:
+        return resume_run(run, engine, deliver, current_watcher(), max_encounters)
+    from popemu.api.cluster import cluster_at
+
+    cluster = cluster_at(bind, keys, wait, timeout)
+    return resume_run(run, cluster, deliver, current_watcher(), max_encounters)
 
 
 def export(run: str | Path, table: str) -> Iterator[Sequence[Any]]:

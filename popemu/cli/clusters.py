@@ -9,56 +9,58 @@ import popemu
 from popemu.cli.options import (
     Deliver,
     Json,
+    Keys,
     Out,
     Report,
     ScenarioName,
     Seed,
     Settings,
     Timeout,
+    Wait,
     folder_for,
     read_scenario,
 )
-from popemu.cli.terminal import conclude, guarded
+from popemu.cli.terminal import conclude, guarded, say
 from popemu.network.engine_options import AUTO
 
 _LOOPBACK = "tcp://127.0.0.1:5555"
-_Keys = Annotated[
-    Path | None,
-    typer.Option(
-        "--keys", metavar="DIR", help="The folder from `popemu keys`. Needed beyond loopback."
-    ),
-]
 
 
 def scheduler(
     scenario: ScenarioName,
     bind: Annotated[str, typer.Option(metavar="ADDRESS", help="Where to listen.")] = _LOOPBACK,
-    key_folder: _Keys = None,
-    wait: Annotated[
-        float, typer.Option(metavar="SECONDS", help="How long to wait for each next agent to come.")
-    ] = 60,
+    key_folder: Keys = None,
+    wait: Wait = 60,
     timeout: Timeout = None,
     deliver: Deliver = AUTO,
     seed: Seed = None,
     settings: Settings = None,
     out: Out = None,
+    resume: Annotated[
+        bool,
+        typer.Option(
+            "--resume",
+            help="Carry on this scenario's latest run, in runs/ or --out, if it is unfinished.",
+        ),
+    ] = False,
     report: Report = False,
     as_json: Json = False,
 ) -> None:
     """Run a scenario on agents that connect over TCP."""
 
     def work() -> Any:
+        from popemu.runs.folder.disk import RUNS
+        from popemu.runs.resuming import unfinished_run
+
         loaded = read_scenario(scenario, settings, seed)
-        folder = folder_for(out, loaded.name)
-        result = popemu.scheduler(
-            loaded,
-            bind=bind,
-            keys=key_folder,
-            out=folder,
-            wait=wait,
-            timeout=timeout,
-            deliver=deliver or AUTO,
-        )
+        options: dict[str, Any] = {"bind": bind, "keys": key_folder, "wait": wait}
+        options |= {"timeout": timeout, "deliver": deliver or AUTO}
+        if resume and (folder := unfinished_run(loaded, [out] if out else RUNS.glob("*"))):
+            say(f"carrying on the unfinished run in {folder}")
+            result = popemu.resume(folder, **options)
+        else:
+            folder = folder_for(out, loaded.name)
+            result = popemu.scheduler(loaded, out=folder, **options)
         if report:
             popemu.report(folder)
         return result
@@ -68,7 +70,7 @@ def scheduler(
 
 def agent(
     connect: Annotated[str, typer.Option(metavar="ADDRESS", help="The scheduler.")] = _LOOPBACK,
-    key_folder: _Keys = None,
+    key_folder: Keys = None,
     count: Annotated[int, typer.Option(metavar="K", help="How many agent processes.")] = 1,
     wait: Annotated[
         float,

@@ -56,6 +56,15 @@ Timeout = Annotated[
         help="How long an agent process may take to answer. [default: 10, or 30 in a cluster]",
     ),
 ]
+Keys = Annotated[
+    Path | None,
+    typer.Option(
+        "--keys", metavar="DIR", help="The folder from `popemu keys`. Needed beyond loopback."
+    ),
+]
+Wait = Annotated[
+    float, typer.Option(metavar="SECONDS", help="How long to wait for each next agent to come.")
+]
 Deliver = Annotated[
     str | None,
     typer.Option(

@@ -11,6 +11,7 @@ import popemu
 from popemu.cli.options import (
     Deliver,
     Json,
+    Keys,
     Out,
     Report,
     RunFolder,
@@ -18,6 +19,7 @@ from popemu.cli.options import (
     Seed,
     Settings,
     Timeout,
+    Wait,
     folder_for,
     read_scenario,
 )
@@ -123,10 +125,44 @@ def resume(
     run: RunFolder,
     engine: Annotated[str | None, _AGAIN] = None,
     deliver: Deliver = None,
+    max_encounters: Annotated[
+        str | None,
+        typer.Option(metavar="N", help="A new limit, such as 1e9, counted from the run's start."),
+    ] = None,
+    bind: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Listen here, and go on with a cluster's agents."),
+    ] = None,
+    key_folder: Keys = None,
+    wait: Wait = 60,
+    timeout: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS", help="How long a cluster's agent may take to answer. [default: 30]"
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Carry on an interrupted run or sweep, in its own folder."""
-    conclude(lambda: popemu.resume(run, engine=engine, deliver=deliver), as_json)
+    """Carry on an interrupted run or sweep, or a run that hit its limit."""
+
+    def work() -> Any:
+        from popemu.scenarios.overrides import parse_value
+
+        limit = None if max_encounters is None else parse_value("max_encounters", max_encounters)
+        if limit is None and max_encounters is not None:
+            raise popemu.InputError("--max-encounters must be a whole number, such as 1e9")
+        return popemu.resume(
+            run,
+            engine=engine,
+            deliver=deliver,
+            max_encounters=limit,
+            bind=bind,
+            keys=key_folder,
+            wait=wait,
+            timeout=timeout,
+        )
+
+    conclude(work, as_json, shows_log=bind is not None)
 
 
 def report(

@@ -1,4 +1,4 @@
-"""What can be done with a run folder: audit it, replay it, resume it."""
+"""What can be done with a run folder: audit it, or replay it."""
 
 from collections import deque
 from collections.abc import Iterable
@@ -6,7 +6,6 @@ from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
-from popemu.agents.errors import InputError
 from popemu.agents.spelling import spelled_by
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.verdict import VIOLATED
@@ -14,17 +13,15 @@ from popemu.auditing.violation import MISMATCH, Violation
 from popemu.engines.execution import Execution
 from popemu.engines.table import DEFAULT, ENGINES, EngineKind, find_engine, recorded_engine
 from popemu.network.engine_options import Options, delivery_mode
-from popemu.network.inline import InlineEngine
 from popemu.results.result import Result, result_of
 from popemu.results.summary import shell
-from popemu.runs.folder.disk import busy, locked, write_json
-from popemu.runs.folder.reader import COMPARED, DamagedResult, SavedRun, run_folder
-from popemu.runs.folder.recorder import RESULT, SCENARIO, TRACE, Recorder
-from popemu.runs.runner import begin, conduct, plan_for
+from popemu.runs.folder.reader import COMPARED, SavedRun
+from popemu.runs.folder.recorder import RESULT, SCENARIO, TRACE
+from popemu.runs.runner import begin, plan_for
 from popemu.runs.watcher import Watcher
 from popemu.scenarios.formats.text import shorten
 
-_UNFINISHED = (None, "interrupted", "failed")
+UNFINISHED = (None, "interrupted", "failed")
 # What the audit makes of a run, as against what happened in it.
 _JUDGED = ("verdict", "kinds", "changes", "consensus")
 _OLD_COINS = "popemu 0.1.0 gave a user's simulator only the coin 0 unless a rule was randomized"
@@ -38,14 +35,16 @@ def replay_run(
     watcher: Watcher,
 ) -> Result:
     """Run it again, and report any difference as a `mismatch`."""
-    engine, trace = _engine(saved, chosen), saved.trace
+    engine, trace = engine_for(saved, chosen), saved.trace
     # Read first, so that a damaged file is reported before the work and not after it.
     expected = None if trace.ended == "failed" else saved.result
     with spelled_by(saved.unicode):
         plan = plan_for(saved.scenario, {}, watcher, engine)
         # A failed run is not cut short, so that it can fail again.
         cut = trace.encounters if trace.ended in (None, "interrupted") else None
-        result = begin(engine.execution(plan, _options(saved, deliver)), engine, out, watcher, cut)
+        result = begin(
+            engine.execution(plan, options_for(saved, deliver)), engine, out, watcher, cut
+        )
     if trace.was_judged_on_guesses and _was_misjudged(saved):
         result.warnings.append(
             "the saved run was misjudged by popemu 0.1.0, so this one may end elsewhere, and was "
@@ -67,70 +66,19 @@ def _was_misjudged(saved: SavedRun) -> bool:
     return is_intact and saved.result is not None and _correct(audited, saved)
 
 
-def resume_run(
-    run: str | Path, chosen: str | None, deliver: str | None, watcher: Watcher
-) -> Result:
-    """Carry it on in its own folder. A finished run is only audited, and has its result mended."""
-    folder = run_folder(run)
-    # The lock comes first, or what another writer adds after the reading would be cut off.
-    with locked(folder):
-        saved = SavedRun(folder)
-        if saved.is_edited:
-            raise InputError(f"{folder / SCENARIO} was edited after the run; run it afresh")
-        if saved.trace.ended not in _UNFINISHED:
-            return _mend_result(saved, watcher)
-        with spelled_by(saved.unicode):
-            return _carry_on(saved, chosen, _options(saved, deliver), watcher)
-
-
-def _mend_result(saved: SavedRun, watcher: Watcher) -> Result:
-    try:
-        is_whole = saved.result is not None
-    except DamagedResult:
-        is_whole, saved.result = False, None
-        watcher.remark(f"{saved.folder / RESULT} is damaged, and is rebuilt from the trace")
-    result = audit_run(saved, watcher)
-    if not is_whole:
-        write_json(saved.folder / RESULT, result.as_dict())
-    return result
-
-
-def _carry_on(saved: SavedRun, chosen: str | None, options: Options, watcher: Watcher) -> Result:
-    engine = _engine(saved, chosen)
-    plan = plan_for(saved.scenario, {}, watcher, engine)
-    # The seed and the step function give every local state again, so none need be stored.
-    inline = InlineEngine(plan.system, None, options.deliver) if engine.take_over else None
-    execution = engine.execution(plan, options) if inline is None else Execution(plan, inline)
-    recorder = Recorder(saved.folder, plan, engine)
-    try:
-        # Where a folder cannot be locked, only the recorder's lock on the trace counts.
-        if saved.trace.path.stat().st_size != saved.trace.size:
-            raise busy(saved.folder)
-        _go_through(saved, execution, len(saved.trace.checkpoints), watcher)
-        if mismatch := execution.auditor.violations.get(MISMATCH):
-            raise InputError(f"{saved.folder} cannot be resumed: {mismatch.message}")
-        if engine.take_over is not None and inline is not None:
-            execution.engine = engine.take_over(plan, options, inline.local_states())
-        if execution.deliveries is not None:
-            # Going through the saved part again does not count.
-            execution.deliveries = saved.trace.deliveries
-        recorder.reopen(saved.trace.open_end)
-    except BaseException:
-        recorder.close()
-        raise
-    return conduct(execution, engine, recorder, watcher)
-
-
-def _options(saved: SavedRun, deliver: str | None) -> Options:
+def options_for(saved: SavedRun, deliver: str | None) -> Options:
+    """Those that the run had, unless `deliver` is given."""
     return Options(deliver=saved.trace.deliver if deliver is None else delivery_mode(deliver))
 
 
-def _engine(saved: SavedRun, chosen: str | None) -> EngineKind:
+def engine_for(saved: SavedRun, chosen: str | None) -> EngineKind:
+    """The chosen engine, or else the one that the run had. A cluster's is the default one."""
     had = saved.trace.engine
     return find_engine(chosen or (had if had in ENGINES else DEFAULT.name))
 
 
-def _go_through(saved: SavedRun, execution: Execution, stretches: int, watcher: Watcher) -> None:
+def go_through(saved: SavedRun, execution: Execution, stretches: int, watcher: Watcher) -> None:
+    """Play the first stretches of a saved run again, checking each against its checkpoint."""
     execution.keep = False
     for now in saved.follow(execution, saved.trace.checkpoints[:stretches]):
         watcher.progress(now, saved.trace.encounters, f"{now:,} saved encounters")
@@ -144,10 +92,10 @@ def audit_run(saved: SavedRun, watcher: Watcher) -> Result:
 
 def _audit(saved: SavedRun, watcher: Watcher) -> Result:
     trace, execution = saved.trace, saved.as_recorded()
-    _go_through(saved, execution, trace.kept, watcher)
+    go_through(saved, execution, trace.kept, watcher)
     if not trace.is_full and MISMATCH not in execution.auditor.violations:
         execution = saved.execution()
-        _go_through(saved, execution, len(trace.checkpoints), watcher)
+        go_through(saved, execution, len(trace.checkpoints), watcher)
     auditor = _adopt_ending(saved, execution)
     seconds = (saved.result or {}).get("seconds")
     seconds = seconds if isinstance(seconds, int | float) else 0.0
@@ -178,7 +126,7 @@ def _adopt_ending(saved: SavedRun, execution: Execution) -> Auditor:
         deque(execution.play(), 0)
     auditor = execution.finish()
     now = auditor.tally.encounters
-    if trace.ended in _UNFINISHED:
+    if trace.ended in UNFINISHED:
         auditor.end(trace.ended or "interrupted")
         if trace.ended is None and saved.result is not None:
             auditor.report(MISMATCH, now, (), f"{TRACE} is cut short, though the run had ended")

@@ -8,11 +8,11 @@ from typing import Any
 from popemu.agents.errors import EmulationError
 from popemu.engines.execution import Execution
 from popemu.engines.interrupts import cause_of, uninterrupted
-from popemu.engines.table import INLINE, EngineKind
+from popemu.engines.table import CLUSTER, INLINE, EngineKind
 from popemu.network.engine import Logs
 from popemu.network.engine_options import Options
 from popemu.results.result import Result, result_of
-from popemu.results.summary import printable
+from popemu.results.summary import printable, shell
 from popemu.runs.folder.logs import open_log
 from popemu.runs.folder.recorder import AGENTS_LOG, LOG, Recorder
 from popemu.runs.watcher import Interrupted, Watcher
@@ -130,6 +130,9 @@ def conduct(
     if isinstance(stopper, KeyboardInterrupt):
         raise Interrupted(result) from stopper
     if stopper is not None:
+        if folder is not None and engine.name == CLUSTER.name:
+            again = f"{shell('resume', folder)} --bind ADDRESS [--keys DIR]"
+            watcher.remark(f"to carry on, start the agents again, and run: {again}")
         raise stopper
     return result
 

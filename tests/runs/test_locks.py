@@ -7,7 +7,7 @@ import pytest
 from support import inline, kinds, scenario
 
 import popemu
-from popemu.runs import reaudit
+from popemu.runs import resuming
 from popemu.runs.folder import disk, recorder
 from popemu.runs.watcher import Watcher, watched_by
 
@@ -88,7 +88,7 @@ def test_a_search_that_is_refused_leaves_no_folder():
 def test_resume_has_the_lock_before_it_reads_the_trace(monkeypatch):
     digest = inline("pairing-i1", out="run").digest
     TRACE.write_bytes(TRACE.read_bytes()[:-300])
-    before(monkeypatch, reaudit, "SavedRun", lambda: refused(lambda: popemu.resume("run")))
+    before(monkeypatch, resuming, "SavedRun", lambda: refused(lambda: popemu.resume("run")))
     assert popemu.resume("run").digest == popemu.audit("run").digest == digest
 
 

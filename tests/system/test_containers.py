@@ -7,7 +7,7 @@ import shutil
 import subprocess
 
 import pytest
-from support import digest_after, wait_for
+from support import digest_after, events, wait_for
 
 import popemu
 
@@ -145,3 +145,31 @@ def test_a_restart_and_a_cut_cable_change_nothing(compose):
     assert not docker(
         "run", "--rm", "--user", "0", image, "find", "/", "-xdev", "-name", "*.key_secret"
     )
+
+
+def test_a_restarted_scheduler_carries_its_run_on(compose):
+    options = f"--set stop.when=limit --set stop.max_encounters={10**15}"
+    started = compose("up", "-d", POPEMU_SIZE="4", POPEMU_OPTIONS=options)
+    assert started.returncode == 0, started.stderr
+
+    def wait_for_progress(starts):
+        wait_for(lambda: len(events(compose.run_folder, "agents ready")) == starts, 120)
+        trace = compose.run_folder / "trace.msgpack"
+        size = trace.stat().st_size
+        wait_for(lambda: trace.stat().st_size > size)
+
+    wait_for_progress(1)
+    (scheduler,) = compose.containers("scheduler")
+    docker("kill", scheduler)
+    docker("wait", scheduler)
+    docker("start", scheduler)
+    wait_for_progress(2)
+    # This one has the time to dismiss its agents.
+    docker("restart", "--time", "60", scheduler)
+    wait_for_progress(3)
+    docker("kill", "--signal", "TERM", scheduler)
+    assert docker("wait", scheduler).strip() == "130"
+    assert list(compose.run_folder.parent.iterdir()) == [compose.run_folder]
+    starts = [event["encounter"] for event in events(compose.run_folder, "run started")]
+    assert 0 == starts[0] < starts[1] < starts[2]
+    assert compose.result["digest"] == digest_after(compose.result["encounters"], {"size": 4})

@@ -1,12 +1,17 @@
 """Saving a scenario so that it runs again from wherever its folder is moved."""
 
+import filecmp
 import hashlib
 import inspect
 import json
 import shutil
+import tomllib
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
+
+import tomli_w
 
 from popemu.agents.events import text_of
 from popemu.runs.folder.disk import write_whole, writing
@@ -71,7 +76,32 @@ def plain_keys(plan: Plan, as_rules: bool = False) -> dict[str, Any]:
 
 def scenario_hash(path: Path) -> str:
     """Of the keys and not the bytes, so that changed line ends do no harm."""
-    return hashlib.sha256(json.dumps(read_keys(path, []), default=str).encode()).hexdigest()
+    return _hash(read_keys(path, []))
+
+
+def with_limit(path: Path, max_encounters: int) -> tuple[str, str]:
+    """The text of a saved scenario with another limit, and its hash. No other key is touched."""
+    keys = read_keys(path, [])
+    keys["stop"] = {**keys.get("stop", {}), "max_encounters": max_encounters}
+    lines = path.read_text(encoding="utf-8", errors="replace").splitlines(keepends=True)
+    heading = "".join(takewhile(lambda line: line.startswith("#"), lines))
+    text = f"{heading}\n{tomli_w.dumps(keys)}"
+    return text, _hash(tomllib.loads(text))
+
+
+def is_saved_as(plan: Plan, path: Path, any_seed: bool) -> bool:
+    """Whether saving this plan would give that scenario, and the same copies beside it."""
+    places, found = input_places(plan.files), read_keys(path, [])
+    keys = tomllib.loads(write_scenario(with_places(plain_keys(plan), places), ""))
+    if any_seed:
+        keys["seed"] = found.get("seed")
+    return _hash(keys) == _hash(found) and all(
+        filecmp.cmp(file, path.parent / place, shallow=False) for file, place in places.items()
+    )
+
+
+def _hash(keys: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(keys, default=str).encode()).hexdigest()
 
 
 def _is_toml(section: dict[str, Any]) -> bool:

@@ -30,6 +30,7 @@ from popemu.runs.folder.trace import MALFORMED, Trace
 from popemu.scenarios.files import load
 from popemu.scenarios.plan import Plan, make_plan
 
+LIMIT = "stop.max_encounters"
 # The keys of `result.json` that the run must give again. A later release may improve the words of
 # messages and warnings.
 COMPARED = (
@@ -78,8 +79,9 @@ class SavedRun:
     def __init__(self, folder: str | Path) -> None:
         self.folder = folder = run_folder(folder)
         self.trace = Trace(folder / TRACE)
-        self.scenario = load(folder / SCENARIO)
-        self.is_edited = scenario_hash(folder / SCENARIO) != self.trace.scenario_hash
+        limit = self.trace.limit
+        self.scenario = load(folder / SCENARIO, None if limit is None else {LIMIT: limit})
+        self.is_edited = scenario_hash(folder / SCENARIO) not in self.trace.scenario_hashes
 
     @cached_property
     def plan(self) -> Plan:

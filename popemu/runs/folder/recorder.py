@@ -8,8 +8,8 @@ from popemu.engines.execution import Execution, Stretch
 from popemu.engines.table import EngineKind
 from popemu.results.result import Result
 from popemu.results.summary import shell
-from popemu.runs.folder.disk import busy, new_folder, write_json, writing
-from popemu.runs.folder.inputs import plain_keys, save_scenario, scenario_hash
+from popemu.runs.folder.disk import busy, new_folder, write_json, write_whole, writing
+from popemu.runs.folder.inputs import plain_keys, save_scenario, scenario_hash, with_limit
 from popemu.runs.folder.records import Position, RecordWriter
 from popemu.runs.folder.trace import TraceWriter
 from popemu.scenarios.plan import Plan
@@ -62,11 +62,18 @@ class Recorder:
         return recorder
 
     def reopen(self, position: Position) -> None:
-        """Take back the ending of an unfinished run."""
+        """Take back the ending of a run that is to go on."""
         with writing(self.folder):
             for name in (RESULT, REPORT):
                 (self.folder / name).unlink(missing_ok=True)
             self._records.cut(position)
+
+    def set_limit(self, max_encounters: int) -> None:
+        """Give a reopened run a new limit. The trace has it first, in case of a kill in between."""
+        text, new_hash = with_limit(self.folder / SCENARIO, max_encounters)
+        with writing(self.folder / TRACE, self._hint):
+            self._trace.set_limit(max_encounters, new_hash)
+        write_whole(self.folder / SCENARIO, text, self._hint)
 
     def follow(self, execution: Execution) -> None:
         """Record each stretch of this execution from now on."""

@@ -59,6 +59,10 @@ class TraceWriter:
             record["marks"] = stretch.block.marks.tobytes()
         self._append("stretch", record, auditor.waits)
 
+    def set_limit(self, max_encounters: int, scenario_hash: str) -> None:
+        """Write a new limit, and the hash that the scenario will have with it."""
+        self._append("limit", {"max_encounters": max_encounters, "scenario": scenario_hash})
+
     def end(self, auditor: Auditor, digest: str) -> None:
         """Write how the run ended."""
         stall = auditor.stall
@@ -92,6 +96,10 @@ class Trace:
         self.kept = 0
         # Where a resumed run writes on.
         self.open_end = Position()
+        # The limit that a `resume` gave it last, if any did.
+        self.limit: int | None = None
+        # That of its scenario. There are more if a new limit may not have reached that file yet.
+        self.scenario_hashes: list[str] = []
         self.ended: str | None = None
         self.digest: str | None = None
         # How many had been made by the last stretch, if that is known.
@@ -175,6 +183,9 @@ class Trace:
                 self._read_header(record)
             elif self.ended is not None:
                 raise ValueError("a record follows the end")
+            elif record["kind"] == "limit":
+                self.limit = int(record["max_encounters"])
+                self.scenario_hashes.append(record["scenario"])
             elif record["kind"] == "end":
                 self.ended, self.digest = str(record["ended"]), record["digest"]
                 self.unsettled = list(record["doubts"])
@@ -185,6 +196,8 @@ class Trace:
                 made = record.get("deliveries")
                 self.deliveries = None if made is None else int(made)
                 self.checkpoints.append(Tally(**{k: int(v) for k, v in record["tally"].items()}))
+            if record["kind"] != "limit":
+                del self.scenario_hashes[:-1]
             if self.ended is None:
                 self.open_end = position
             for pair, outcomes in record.get("delta", ()):
@@ -201,7 +214,7 @@ class Trace:
     def _read_header(self, header: dict[str, Any]) -> None:
         check_version(self.path, header["version"], VERSION)
         self._header = header
-        self.scenario_hash, self.engine = header["scenario"], str(header["engine"])
+        self.scenario_hashes, self.engine = [header["scenario"]], str(header["engine"])
         self.deliver = delivery_mode(header.get("deliver", AUTO))
         self.deliveries = header.get("deliveries")
         self._population = [(q, int(count)) for q, count in header.get("states", ())]

@@ -2,10 +2,12 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from popemu.agents.errors import RuleError
 from popemu.agents.events import Half, State, text_of
 from popemu.agents.simulator import Name
 from popemu.auditing.halves import counterpart
@@ -183,11 +185,13 @@ def _tell(
 def _details(saved: SavedRun, rows: list[tuple[int, int, int, int]]) -> dict[int, list[Any]]:
     system, wanted, found = saved.plan.system, {row[0] for row in rows}, {}
     if rows and system.simulator.is_bundled and rows[-1][0] <= _MAX_DETAILED:
-        for scene in scenes(system, saved.blocks()):
-            if scene.encounter in wanted:
-                found[scene.encounter] = list(zip(scene.before, scene.after, strict=True))
-            if scene.encounter == rows[-1][0]:
-                break
+        # A lean agent's process may have asked a Python rule about a pair that the trace lacks.
+        with suppress(RuleError):
+            for scene in scenes(system, saved.blocks()):
+                if scene.encounter in wanted:
+                    found[scene.encounter] = list(zip(scene.before, scene.after, strict=True))
+                if scene.encounter == rows[-1][0]:
+                    break
     return found
 
 

@@ -86,6 +86,14 @@ def needed() -> Iterator[Figure]:
 
 
 @group
+def lean() -> Iterator[Figure]:
+    """The lean handshake against the plain one."""
+    from lean import figures
+
+    yield from figures()
+
+
+@group
 def inline() -> Iterator[Figure]:
     """The inline engine against a bare Python loop."""
     import bare

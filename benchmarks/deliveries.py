@@ -34,6 +34,8 @@ def figures() -> Iterator[Figure]:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(release, filter="data")
+        for package in ("agents", "network", "scenarios"):
+            Path(release, package).rename(Path(release, "popemu", package))
         for n, ours, theirs, target in ((1000, 30_000_000, 500_000, 20), (8, 400_000, 400_000, 1)):
             yield ratio(
                 f"inline: pairing-i1, {n:,} agents, against popemu 0.1.0",

@@ -54,14 +54,17 @@ def has_idle_events(simulator: Simulator[Any]) -> bool:
 
 def check_heeded(simulator: Simulator[Any], local: Any, event: Event) -> None:
     """Refuse a declaration by which this event, on which the agent has acted, could be skipped."""
-    seen, is_addressed = event, False
+    look, addressee = simulator.look(local), simulator.addressee(local)
+    seen, is_addressed, is_awaited = event, False, False
     if isinstance(event, Read):
-        addressee, name = simulator.addressee(local), simulator.name(local)
-        if addressee is not None and addressee == simulator.name(event.partner):
-            return
-        seen = Read(event.role, simulator.look(event.partner))
+        seen, name = Read(event.role, simulator.look(event.partner)), simulator.name(local)
         is_addressed = name is not None and name == simulator.addressee(event.partner)
-    if not simulator.heeds(look := simulator.look(local), seen, is_addressed):
+        is_awaited = addressee is not None and addressee == simulator.name(event.partner)
+    is_heeded = is_awaited or simulator.heeds(look, seen, is_addressed)
+    if simulator.only_reacts:
+        is_reaction = isinstance(event, Read) and event.role is Role.REACTOR
+        is_heeded = is_heeded and is_reaction and (addressee is None or is_awaited)
+    if not is_heeded:
         raise IdleError(
             f"the simulator declares {seen} idle for the look {look!r}, but {local!r} acts on it; "
             "correct `heeds`, or drop `declares_idle` and `only_reacts`"

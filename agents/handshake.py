@@ -12,6 +12,7 @@ With `is_lean`, a free agent asks only where it must: see `lean.py`.
 
 from abc import abstractmethod
 from collections.abc import Hashable
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import msgpack
@@ -39,10 +40,28 @@ class Agent(NamedTuple):
     waited: int = 0  # Reads spent free, up to `patience`.
 
 
+# It takes half the time of a named tuple's own constructor, and a fifth of that of `_replace`.
+_make = tuple.__new__
+
+
+def free(q: State, name: Name | None, naming: Any) -> Agent:
+    """An agent in no handshake."""
+    return _make(Agent, (q, name, naming, FREE, None, None, 0, 0))
+
+
+def with_naming(me: Agent, name: Name | None, naming: Any) -> Agent:
+    """The same agent, but for the naming layer's part."""
+    return _make(Agent, (me.q, name, naming, *me[3:]))
+
+
 class Handshake(Simulator[Agent]):
     """Ask, commit, finish. A subclass says where the names come from."""
 
     names_agents = uses_patience = True
+    # These are called at every step, and cost less than methods.
+    simulated: Any = attrgetter("q")
+    name: Any = attrgetter("name")
+    addressee: Any = attrgetter("peer")
 
     def __init__(
         self, protocol: Protocol, omission_bound: int | None = None, patience: int = 0
@@ -59,11 +78,11 @@ class Handshake(Simulator[Agent]):
             if starter.name != peer:
                 return me, None
             if starter.peer != me.name:
-                return Agent(me.q, me.name, me.naming), None
+                return free(me.q, me.name, me.naming), None
             if me.phase == ASKING and starter.phase == COMMITTED and me.peer_q is not None:
                 # peer_q, not starter.q: the starter has already moved on.
                 half = self.protocol.half(REACTOR, me.q, me.peer_q, starter.draw)
-                return Agent(half.after, me.name, me.naming), half
+                return free(half.after, me.name, me.naming), half
             return me, None
         move = ASK
         if self.is_lean and starter.phase != ASKING:
@@ -80,7 +99,8 @@ class Handshake(Simulator[Agent]):
             if me.waited < self.patience:
                 return me._replace(waited=me.waited + 1), None
             if starter.phase == FREE and move is ASK:
-                return Agent(me.q, me.name, me.naming, ASKING, starter.name, starter.q), None
+                asking = me.q, me.name, me.naming, ASKING, starter.name, starter.q, 0, 0
+                return _make(Agent, asking), None
         return me, None
 
     def look(self, local: Agent) -> Any:
@@ -93,9 +113,6 @@ class Handshake(Simulator[Agent]):
             # Nobody goes by an asking agent's state until it is addressed.
             return stage, None if stage == ASKING else local.q
         return stage
-
-    def addressee(self, local: Agent) -> Name | None:
-        return local.peer
 
     def heeds(self, look: Any, event: Event, is_addressed: bool) -> bool:
         if type(event) is not Read or event.role is not REACTOR:
@@ -161,8 +178,10 @@ class Naming(Handshake):
         return fields | self.naming_variables(local)
 
     def step(self, local: Agent, event: Event) -> Step[Agent]:
-        shaken, half = Handshake.step(self, local, event)
         learnt = self.learn(local, event)
+        if type(event) is not Read or event.role is not REACTOR:
+            return learnt, None
+        shaken, half = Handshake.step(self, local, event)
         if learnt is local or shaken is local:
             return (shaken if learnt is local else learnt), half
-        return shaken._replace(name=learnt.name, naming=learnt.naming), half
+        return with_naming(shaken, learnt.name, learnt.naming), half

@@ -21,7 +21,7 @@ from popemu.network.settings import (
     Probability,
     Settings,
 )
-from popemu.network.streams import Stream, below, high, low, raw, stream
+from popemu.network.streams import Stream, below, low, raw, stream
 from popemu.network.system import System
 
 DEFAULT_RATE = 0.2
@@ -131,7 +131,7 @@ class Omitter:
     def propose(self, block: Block, rate: float) -> Marks:
         """The omissions that it would add if it had no budgets."""
         words = raw(self.words, len(block))
-        hit = (high(words) < threshold(rate)) & (block.marks == 0)
+        hit = (words < threshold(rate) << 32) & (block.marks == 0)
         if self.targets is not None:
             hit &= np.isin(block.starters, self.targets) | np.isin(block.reactors, self.targets)
         # Multiplying by False gives 0, which is `Mark.CLEAN`, faster than `np.where` would.

@@ -69,8 +69,8 @@ class Block:
         """How many there are, and how many of them involve the leader."""
         omissive = (self.marks & np.uint8(Mark.BOTH)) != 0
         count = int(np.count_nonzero(omissive))
-        if not count:
-            return 0, 0
+        if not count or leader is None:
+            return count, 0
         return count, int(np.count_nonzero(omissive & self.involves(leader)))
 
     def involves(self, agent: int | None) -> NDArray[np.bool_]:

@@ -27,14 +27,14 @@ TO_STARTER, TO_REACTOR = 1, 2
 _BOTH, _IF_ADDRESSED, _READS, _UNKNOWN = 3, 2, 4, 255
 # Further looks all count as look 0, which heeds and is heeded in every way.
 _MAX_LOOKS = 1024
-# With fewer encounters than this to each change of a look, NumPy costs more than it saves.
-_SPARSE = 40
-# The fixed cost of a scan, in rows that a change reopens.
-_BALANCE = 60
+# A change of look reopens 1/n of a scan's rows. So scans pay by n times the encounters to each
+# change: below `_SPARSE` they cost more than they save, and `_BALANCE` sets their best length.
+_SPARSE, _BALANCE = 12_000, 30
 # As in `Block.rows`, but with `SIDES * mark + sides` for the mark.
 Needed: TypeAlias = tuple[int, int, int, int, int]
 SIDES = 4
 _MARK_BITS = 3
+_IS_HEEDED = bytes(bits & _BOTH != 0 for bits in range(256))
 # A scan tells names and agents apart by these bits alone. A false match is only looked at again.
 _LOW_BITS = 0x7FFF
 # An agent's key as the starter, XOR another's as the reactor, read in parts.
@@ -60,16 +60,21 @@ class IdleFilter:
         self._known_names: dict[Hashable, int] = {}
         # A place in the table has the starter's look, the reactor's and the mark, in that order.
         self._shift, self._table = 0, bytearray([_UNKNOWN]) * (1 << _MARK_BITS)
-        # By agent, as numbers. Each look is shifted to where the reactor's goes.
-        self._looks, self._names, self._addressees = ([-1] * system.n for _ in range(3))
-        # The same for NumPy, and the agents that have changed since they were brought up to date.
+        # For each place, 0 if it is known that neither heeds the other without an address.
+        self._is_heeded = self._table.translate(_IS_HEEDED)
+        # By agent: its look's share in a place as the starter and as the reactor, and two names.
+        self._firsts, self._looks = [0] * system.n, [0] * system.n
+        self._names, self._addressees = [-1] * system.n, [-2] * system.n
+        # With `only_reacts`, an agent that has an addressee needs nobody else's encounters.
+        self._awaited: list[int | None] = [None] * system.n
+        # Looks and names for NumPy, and the agents that have changed since they were brought up to date.
         self._keys = array("q", [0]) * system.n, array("q", [0]) * system.n
         self._key_arrays = tuple(map(np.asarray, self._keys))
         self._stale = set(range(system.n))
         self._changed: list[int] = []
         for agent in range(system.n):
             self.update(agent)
-        self._encounters, self._changes = system.n, _SPARSE // 8
+        self._encounters, self._changes = system.n, 5
 
     def update(self, agent: int) -> None:
         """Call this when the agent's entry in `local_states` has changed."""
@@ -84,6 +89,9 @@ class IdleFilter:
         looks, names, addressees = self._looks, self._names, self._addressees
         if look != looks[agent] or other != addressees[agent] or own != names[agent]:
             looks[agent], names[agent], addressees[agent] = look, own, other
+            self._firsts[agent] = look << self._shift
+            if simulator.only_reacts:
+                self._awaited[agent] = None if addressee is None else other
             self._changed.append(agent)
 
     def needed(self, block: Block) -> Iterator[Needed]:
@@ -95,36 +103,38 @@ class IdleFilter:
         while first < size:
             self._stale.update(self._changed)
             self._changed.clear()
-            gap = self._encounters / (self._changes + 1)
-            if gap < _SPARSE:
-                last = min(first + 1024, size)
-                yield self._one_by_one(block.after(block.start + first).until(block.start + last))
+            sparseness = len(self._looks) * self._encounters / (self._changes + 1)
+            if sparseness < _SPARSE:
+                last = min(first + 4096, size)
+                yield self._one_by_one(block, slice(first, last))
             else:
-                # This balances the cost of a scan against that of the rows that a change reopens.
-                last = min(first + int(math.sqrt(_BALANCE * gap * len(self._looks))), size)
+                last = min(first + int(math.sqrt(_BALANCE * sparseness)) + 1, size)
                 yield self._by_scanning(block, slice(first, last))
             # Older rows count for less and less.
             self._encounters += last - first - self._encounters // 4
             self._changes += len(self._changed) - self._changes // 4
             first = last
 
-    def _one_by_one(self, block: Block) -> Iterator[Needed]:
-        looks, names, addressees = self._looks, self._names, self._addressees
-        shift, table, count = self._shift, self._table, self._count
-        for number, starter, reactor, mark, coin in block.rows():
-            sides = table[looks[starter] << shift | looks[reactor] | mark]
+    def _one_by_one(self, block: Block, rows: slice) -> Iterator[Needed]:
+        firsts, looks, names, addressees = self._firsts, self._looks, self._names, self._addressees
+        awaited, is_heeded = self._awaited, self._is_heeded
+        count, sides_of = self._count, self._sides
+        columns = (part[rows].tolist() for part in (block.starters, block.reactors, block.marks))
+        numbers = range(block.start + rows.start + 1, block.start + rows.stop + 1)
+        for number, starter, reactor, mark in zip(numbers, *columns, strict=True):
+            if (name := awaited[reactor]) is not None and name != names[starter]:
+                continue
             if (
-                addressees[reactor] == names[starter]
+                is_heeded[firsts[starter] + looks[reactor] + mark]
+                or addressees[reactor] == names[starter]
                 or addressees[starter] == names[reactor]
-                or sides == _UNKNOWN
-            ):
-                sides = self._sides(starter, reactor, mark)
-            if sides := sides & _BOTH:
+            ) and (sides := sides_of(starter, reactor, mark)):
                 count(number)
                 if sides == _BOTH:
                     count(number)
+                coin = 0 if block.coins is None else block.coins.item(number - block.start - 1)
                 yield number, starter, reactor, SIDES * mark + sides, coin
-                shift, table = self._shift, self._table
+                is_heeded = self._is_heeded
 
     def _by_scanning(self, block: Block, rows: slice) -> Iterator[Needed]:
         starters, reactors, marks = block.starters[rows], block.reactors[rows], block.marks[rows]
@@ -136,17 +146,19 @@ class IdleFilter:
             for agents in (starters, reactors)
         ]
         first, last, changed, seen = block.start + rows.start + 1, -1, self._changed, 0
-        coins = None if block.coins is None else block.coins[rows]
+        # Python reads these views faster than it reads the arrays.
+        starter_at, reactor_at, mark_at = starters.data, reactors.data, marks.data
+        count, sides_of = self._count, self._sides
         while waiting:
             if (row := heappop(waiting)) == last:
                 continue
-            last, starter = row, starters.item(row)
-            reactor, mark = reactors.item(row), marks.item(row)
-            if not (sides := self._sides(starter, reactor, mark)):
+            last, starter, reactor, mark = row, starter_at[row], reactor_at[row], mark_at[row]
+            if not (sides := sides_of(starter, reactor, mark)):
                 continue
-            for _ in range(sides.bit_count()):
-                self._count(first + row)
-            coin = 0 if coins is None else coins.item(row)
+            count(first + row)
+            if sides == _BOTH:
+                count(first + row)
+            coin = 0 if block.coins is None else block.coins.item(rows.start + row)
             yield first + row, starter, reactor, SIDES * mark + sides, coin
             while seen < len(changed):
                 # The scan knew only its old look, so its later encounters are open again.
@@ -162,22 +174,26 @@ class IdleFilter:
         for agent in self._stale:
             look, name = self._looks[agent], self._names[agent] & _LOW_BITS
             addressee = self._addressees[agent] & _LOW_BITS
-            as_starter[agent] = look << self._shift | name << 32 | addressee << 48
+            as_starter[agent] = self._firsts[agent] | name << 32 | addressee << 48
             as_reactor[agent] = look | addressee << 32 | name << 48
         self._stale.clear()
-        keys = self._key_arrays[0].take(starters)
-        keys ^= self._key_arrays[1].take(reactors)
+        # Every index is in range, and clipping is faster than checking that.
+        keys = self._key_arrays[0].take(starters, mode="clip")
+        keys ^= self._key_arrays[1].take(reactors, mode="clip")
         parts = keys.astype("<i8", copy=False).view(_KEY)
-        may_matter = np.frombuffer(self._table, np.uint8).take(parts["place"] | marks) & _BOTH != 0
+        may_matter = np.frombuffer(self._is_heeded, bool).take(parts["place"] | marks, mode="clip")
         may_matter |= parts["to_reactor"] == 0
         may_matter |= parts["to_starter"] == 0
         rows: list[int] = may_matter.nonzero()[0].tolist()
         return rows
 
     def _sides(self, starter: int, reactor: int, mark: int) -> int:
-        place = self._looks[starter] << self._shift | self._looks[reactor] | mark
+        place = self._firsts[starter] + self._looks[reactor] + mark
         if (bits := self._table[place]) == _UNKNOWN:
             bits = self._table[place] = self._work_out(starter, reactor, mark)
+            self._is_heeded[place] = _IS_HEEDED[bits]
+        if self._awaited[reactor] not in (None, self._names[starter]):
+            return 0
         sides = bits
         if self._addressees[starter] == self._names[reactor]:
             sides |= (bits >> _READS & TO_STARTER) | (bits >> _IF_ADDRESSED & TO_REACTOR)
@@ -192,6 +208,8 @@ class IdleFilter:
         can_ask = is_told_apart and self._may_ask(*map(simulator.simulated, pair))
         for role, delivery in zip((STARTER, REACTOR), self._cells[mark] or (), strict=True):
             if (event := event_for(delivery, role, looks[1 - role], 0)) is None:
+                continue
+            if simulator.only_reacts and (role is STARTER or delivery is not READ):
                 continue
             if delivery is READ:
                 bits |= 1 << role << _READS
@@ -215,5 +233,7 @@ class IdleFilter:
             table = np.full((2 * width, 2 * width, 1 << _MARK_BITS), _UNKNOWN, dtype=np.uint8)
             table[:width, :width] = np.frombuffer(self._table, np.uint8).reshape(width, width, -1)
             self._shift, self._table = self._shift + 1, bytearray(table)
+            self._is_heeded = self._table.translate(_IS_HEEDED)
+            self._firsts[:] = (look << self._shift for look in self._looks)
             self._stale.update(range(len(self._looks)))
         return number << _MARK_BITS

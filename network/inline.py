@@ -109,4 +109,4 @@ class InlineEngine(Engine):
             if self._idle is not None:
                 self._idle.update(agent)
         if report := report_step(self._simulator, old, new, half):
-            commits.append(Commit(number, agent, partner, *report))
+            commits.append(_make(Commit, (number, agent, partner, *report)))

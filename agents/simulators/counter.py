@@ -6,8 +6,8 @@ counts on. So no two agents see the same `next_id`, which is the leader's `namin
 
 from typing import Any, ClassVar
 
-from popemu.agents.events import Event, Read, State
-from popemu.agents.handshake import Agent, Naming
+from popemu.agents.events import REACTOR, Event, Read, State
+from popemu.agents.handshake import Agent, Naming, with_naming
 from popemu.agents.simulator import senses_partner
 
 LEADER = 0
@@ -26,11 +26,12 @@ class Counter(Naming):
         return Agent(q, LEADER, 1) if leader else Agent(q, None)
 
     def learn(self, me: Agent, event: Event) -> Agent:
-        if senses_partner(event):
-            if me.name == LEADER:
-                return me._replace(naming=self.successor(me.naming))
-        elif type(event) is Read and me.name is None and event.partner.name == LEADER:
-            return me._replace(name=event.partner.naming)
+        if me.name == LEADER:
+            if senses_partner(event):
+                return with_naming(me, LEADER, self.successor(me.naming))
+        elif me.name is None and type(event) is Read and event.role is REACTOR:
+            leader = event.partner
+            return with_naming(me, leader.naming, me.naming) if leader.name == LEADER else me
         return me
 
     def naming_look(self, me: Agent) -> str:

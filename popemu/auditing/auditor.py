@@ -176,7 +176,7 @@ class Auditor:
         tally.encounters = now
         tally.omissions += omissions
         tally.leader_omissions += at_leader
-        tally.apart += int(np.count_nonzero(block.marks == Mark.APART))
+        tally.apart += int(np.count_nonzero(block.marks == np.uint8(Mark.APART)))
         self._sample(now)
         return block
 

@@ -67,7 +67,7 @@ class IdleFilter:
         self._names, self._addressees = [-1] * system.n, [-2] * system.n
         # With `only_reacts`, an agent that has an addressee needs nobody else's encounters.
         self._awaited: list[int | None] = [None] * system.n
-        # Looks and names for NumPy, and the agents that have changed since they were brought up to date.
+        # Looks and names for NumPy, and the agents whose entries are out of date.
         self._keys = array("q", [0]) * system.n, array("q", [0]) * system.n
         self._key_arrays = tuple(map(np.asarray, self._keys))
         self._stale = set(range(system.n))

@@ -10,7 +10,7 @@ class Ids(Handshake):
     label = "ids"
     theorem = 3
     sound_in = ("TW", "T1", "T2", "T3", "IT", "IO", "I1", "I2", "I3", "I4")
-    needs_ids = True
+    needs_ids = only_reacts = True
     meets_its_partner = keeps_its_contract = coins_only_draw = declares_idle = has_lean = True
 
     def initial(self, q: State, leader: bool, uid: int | None) -> Agent:

@@ -91,6 +91,14 @@ class Adversary(Settings):
             return self.rate
         return 0.0 if self.phases or self.bursts else DEFAULT_RATE
 
+    @property
+    def spares_nothing(self) -> bool:
+        """Whether it hits every encounter, for ever."""
+        rates = {self.base_rate, *(phase.rate for phase in self.phases)}
+        is_endless = (self.until, self.budget, self.leader_budget) == (None, None, None)
+        is_total = rates == {1} and (self.bursts is None or self.bursts.rate == 1)
+        return is_endless and is_total and self.target == "any" and self.kind != "adaptive"
+
     def marks_in(self, model: Model) -> tuple[Mark, ...]:
         """The omissions that it chooses among in this model."""
         if self.sides == "any":

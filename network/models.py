@@ -4,9 +4,12 @@ A model says what the starter and the reactor experience in an encounter, for ea
 the adversary may mark it. Every engine and every search reads this table and nothing else.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+
+from popemu.agents.events import Role
 
 
 class Delivery(IntEnum):
@@ -55,6 +58,11 @@ class Model:
     def omissions(self) -> tuple[Mark, ...]:
         """The marks that an adversary can put on an encounter."""
         return tuple(mark for mark in OMISSIONS if self.cells[mark])
+
+    def readers(self, marks: Iterable[int]) -> tuple[Role, ...]:
+        """The sides that read their partner under any of these marks."""
+        cells = [self.deliveries(mark) for mark in marks]
+        return tuple(role for role in Role if any(cell[role] is READ for cell in cells))
 
     def deliveries(self, mark: int) -> Deliveries:
         """What the starter and the reactor get in an encounter with this mark."""

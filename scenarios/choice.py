@@ -95,6 +95,16 @@ def check_lean(kind: type[Simulator[Any]]) -> None:
         )
 
 
+def check_bare(kind: type[Simulator[Any]]) -> None:
+    """Raise unless this is no simulator at all, as `expect.witness = false` needs."""
+    if kind is not bundled_simulators()["direct"]:
+        raise InputError(
+            "expect.witness = false judges a protocol as it is, with no simulator, but "
+            f"simulator.name is {vars(kind).get('label') or kind.__name__}; set it to 'direct', or "
+            "remove expect.witness"
+        )
+
+
 def check_fit(kind: type[Simulator[Any]], model: Model, section: SimulatorSection, n: int) -> bool:
     """Raise if this simulator may not run here. Return whether it runs outside its theorem.
 

@@ -8,15 +8,23 @@ from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 from popemu.agents.errors import InputError
-from popemu.agents.events import Event, State, text_of
+from popemu.agents.events import REACTOR, STARTER, Event, Role, State, text_of
 from popemu.agents.protocol import Protocol
 from popemu.agents.simulator import Name, Simulator
+from popemu.agents.simulators.direct import Direct
 from popemu.network.adversary import Adversary
-from popemu.network.models import MODELS, Model
+from popemu.network.models import MODELS, Mark, Model
 from popemu.network.schedule import Schedule
 from popemu.network.schedulers.base import SchedulerContext
 from popemu.network.system import System, count_states
-from popemu.scenarios.choice import check_fit, check_lean, choose, find_simulator, is_users
+from popemu.scenarios.choice import (
+    check_bare,
+    check_fit,
+    check_lean,
+    choose,
+    find_simulator,
+    is_users,
+)
 from popemu.scenarios.expectations import Expectations, build_expectations
 from popemu.scenarios.meetings import read_meetings
 from popemu.scenarios.named_agents import Directory, place_agents, with_indices
@@ -82,6 +90,22 @@ class Plan:
         return self.scenario.stop.when or self.scenario.scheduler.default_goal
 
     @property
+    def seeks_witness(self) -> bool:
+        """False for a bare protocol that is judged on its agents' actual states."""
+        return self.scenario.expect.witness
+
+    @property
+    def movers(self) -> tuple[Role, ...]:
+        """The sides of an encounter whose state a rule can still change."""
+        model, adversary = self.system.model, self.scenario.adversary
+        if self.seeks_witness:
+            return STARTER, REACTOR
+        is_random = not self.scenario.scheduler.scripted
+        is_total = is_random and adversary is not None and adversary.spares_nothing
+        marks = adversary.marks_in(model) if adversary and is_total else ()
+        return model.readers(marks or (Mark.CLEAN,))
+
+    @property
     def max_encounters(self) -> int:
         """The scenario's limit, or the default one."""
         limit = self.scenario.stop.max_encounters
@@ -90,7 +114,7 @@ class Plan:
     def forecasts(self, probe: bool = False) -> list[str]:
         """Warnings that a run will not reach its goal. `probe` tries a rule that is a function."""
         found = naming_warnings(self.scenario, self.system, self.max_encounters)
-        if self.goal == "silent":
+        if self.goal == "silent" and len(self.movers) == 2:
             start = self.protocol, self.system.counts
             found += swap_warnings(*start) or (probe_function(*start) if probe else [])
         return found
@@ -177,7 +201,9 @@ def make_plan(
         kind, code = find_simulator(section.name, warnings)
     if section.lean and kind is not Unloaded:
         check_lean(kind)
-    if check_fit(kind, model, section, n):
+    if not scenario.expect.witness:
+        check_bare(kind)
+    elif check_fit(kind, model, section, n):
         warnings.append(f"{kind.label} is not proved correct here, so the audit may reject the run")
     if section.patience and kind.label and not kind.uses_patience:
         warnings.append(f"simulator.patience has no effect on {kind.label}")
@@ -230,7 +256,7 @@ def _settle(scenario: Scenario, model: Model, counts: list[int]) -> Scenario:
     if scenario.seed is None:
         choices["seed"] = secrets.randbelow(10**9)
     if isinstance(section.name, str) and section.name.strip().lower() == "auto":
-        kind = choose(model, section, sum(counts))
+        kind = choose(model, section, sum(counts)) if scenario.expect.witness else Direct
         choices["simulator.name"] = kind.label
         if kind.needs_bound and not model.omissions:
             choices["simulator.omission_bound"] = 0

@@ -119,6 +119,7 @@ class Expect(Settings):
         [], alias="finally", description='a list of conditions such as "cs == 3"'
     )
     progress: Flag = Field(False, description=FLAG)
+    witness: Flag = Field(True, description=FLAG)
 
     _split = field_validator("always", "finally_", mode="before")(_lines)
 

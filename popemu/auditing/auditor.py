@@ -71,7 +71,7 @@ class Auditor:
         self.names = list(plan.initial_names)
         self.owners: dict[Name, int] = {}
         self.tally, self.history = Tally(), History()
-        self.settling = Settling(plan.protocol, survives)
+        self.settling = Settling(plan.protocol, survives, plan.movers)
         kind = Matcher if plan.meets_its_partner else RelayMatcher
         self.matcher = kind(self.states, self._check_always)
         # Every state that some agent has been in.
@@ -308,14 +308,7 @@ class Auditor:
             return
         other = None if half is None else self._counterpart(half)
         if half is not None:
-            if self._is_lean:
-                starters, reactors = lean_shares(self.plan.protocol, half)
-                self.tally.starter_halves += starters
-                self.tally.reactor_halves += reactors
-            elif half.role:
-                self.tally.reactor_halves += 1
-            else:
-                self.tally.starter_halves += 1
+            self._count(half)
         if half is None or other is None or half.before != old or half.after != state:
             self._give_in()
             fault = fault_in(self.plan.protocol, old, half, state)
@@ -325,6 +318,16 @@ class Auditor:
             self._place(Change(now, agent, physical, half, other))
         elif self._relay is not None and other.after != other.before:
             self._relay.idle_halves.notice(Change(now, agent, physical, half, other))
+
+    def _count(self, half: Half) -> None:
+        if self._is_lean:
+            starters, reactors = lean_shares(self.plan.protocol, half)
+            self.tally.starter_halves += starters
+            self.tally.reactor_halves += reactors
+        elif half.role:
+            self.tally.reactor_halves += 1
+        else:
+            self.tally.starter_halves += 1
 
     def _counterpart(self, half: Half) -> Half | None:
         other = self._counterparts.get(half)

@@ -44,6 +44,14 @@ class Matcher:
     def flush(self) -> None:
         """Make the witness so far final."""
 
+    def announce(self, change: Change, partner: int) -> None:
+        """Count an interaction that the witness has taken for good, and tell those who listen."""
+        self.changes += 1
+        step = change.with_partner(partner, change.encounter)
+        self._on_change(step)
+        if self.on_final is not None:
+            self.on_final(step)
+
     def _place_at_once(self, change: Change) -> bool:
         witness = self.witness
         for partner in placements(change, witness.debts.get(change.agent), witness.free):
@@ -59,8 +67,4 @@ class Matcher:
 
     def _interact(self, change: Change, partner: int) -> None:
         self.witness.interact(change, partner)
-        self.changes += 1
-        step = change.with_partner(partner, change.encounter)
-        self._on_change(step)
-        if self.on_final is not None:
-            self.on_final(step)
+        self.announce(change, partner)

@@ -6,7 +6,7 @@ from itertools import product
 from typing import TypeAlias
 
 from popemu.agents.errors import RuleError
-from popemu.agents.events import REACTOR, STARTER, Half, State
+from popemu.agents.events import REACTOR, STARTER, Half, Role, State
 from popemu.agents.outcomes import Pair
 from popemu.agents.protocol import Protocol
 
@@ -30,8 +30,11 @@ def present_pairs(counts: Mapping[State, int]) -> Iterator[Pair]:
 class Settling:
     """Answers questions about δ on the states that are present, and remembers the answers."""
 
-    def __init__(self, protocol: Protocol, survives: Guard) -> None:
-        self._protocol, self._survives = protocol, survives
+    def __init__(
+        self, protocol: Protocol, survives: Guard, movers: Sequence[Role] = (STARTER, REACTOR)
+    ) -> None:
+        """Only the sides in `movers` ever carry a rule out: see `Plan.movers`."""
+        self._protocol, self._survives, self._movers = protocol, survives, movers
         # While both its states are present, there is no need to look further.
         self._active: Pair | None = None
         self._stable: dict[frozenset[State], bool] = {}
@@ -66,7 +69,7 @@ class Settling:
             if len(self._stable) > 10_000:
                 self._stable.clear()
             is_safe = self._survives(list(states), MAX_CLOSURE)
-            closure = self._protocol.closure(states, MAX_CLOSURE) if is_safe else None
+            closure = self._closure(states) if is_safe else None
             self._stable[key] = (
                 closure is not None
                 and self.agreement(closure) is not None
@@ -86,11 +89,25 @@ class Settling:
                     if mine != state and theirs == partner:
                         yield Half(role, state, mine, partner, draw)
 
+    def _closure(self, states: Collection[State]) -> Collection[State] | None:
+        everything = self._protocol.closure(states, MAX_CLOSURE)
+        if everything is None or len(self._movers) == 2:
+            return everything
+        found, known = set(states), self._protocol.known
+        while True:
+            outcomes = (o for pair in product(found, found) for o in known.get(pair, ()))
+            if not (new := {o[:2][role] for o in outcomes for role in self._movers} - found):
+                return found
+            found |= new
+
     def _changes(self, pair: Pair) -> bool:
         """Where the rule fails, it is not silent: the agent that meets the pair will report it."""
         if pair not in self._protocol.known and not self._survives(pair, None):
             return True
         try:
-            return self._protocol.changes(*pair)
+            if len(self._movers) == 2:
+                return self._protocol.changes(*pair)
+            outcomes = self._protocol.outcomes(*pair)
+            return any(o[role] != pair[role] for o in outcomes for role in self._movers)
         except RuleError:
             return True

@@ -30,9 +30,12 @@ class Tally:
     apart: int = 0
     # Encounters with no omission that committed a half or gave a name.
     useful: int = 0
-    # Under the lean handshake, a one-sided step counts as one of each.
+    # Under the lean handshake, a one-sided step counts as one of each. With no witness, so does
+    # each encounter in which somebody reads.
     starter_halves: int = 0
     reactor_halves: int = 0
+    # With no witness: interactions that change both agents, and that only one carried out.
+    torn: int = 0
     mix: int = 0
 
     @property

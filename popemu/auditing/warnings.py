@@ -58,7 +58,8 @@ def plan_warnings(plan: Plan, seen: Iterable[State], is_inert: bool) -> list[str
         start = ", ".join(
             repr(q) if isinstance(q, str) else text_of(q) for q in islice(plan.system.counts, 8)
         )
-        found.append(f"no rule applies to the states at the start ({start}), so nothing happened")
+        what = "applies to" if len(plan.movers) == 2 else "changes an agent that reads, among"
+        found.append(f"no rule {what} the states at the start ({start}), so nothing happened")
     if plan.system.has_shared_memory:
         found.append(
             f"{plan.simulator_name} changed its own attributes, which real agents do not share; "

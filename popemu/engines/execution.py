@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from popemu.auditing.auditor import Auditor
+from popemu.auditing.bare import auditor_for
 from popemu.auditing.lookout import Foresight
 from popemu.auditing.tally import Tally
 from popemu.engines.foresight import PlayingOn
@@ -35,7 +36,7 @@ class Execution:
         """`draw` and `foresight` stand in for the plan's own schedule, and for playing it on."""
         self.plan, self.engine = plan, engine
         self.draw = draw or plan.schedule().draw
-        self.auditor = Auditor(plan, engine.survives, foresight or PlayingOn(plan))
+        self.auditor = auditor_for(plan, engine.survives, foresight or PlayingOn(plan))
         # Told of each stretch in the same breath as the audit, so that Ctrl-C cannot part them.
         self.on_stretch: Callable[[Stretch], None] = lambda stretch: None
         # Whether anyone needs the commits themselves.

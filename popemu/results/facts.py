@@ -48,6 +48,8 @@ class RunFacts:
     labels: list[str] | None = None
     # The events that were handed to agents; None on an engine that has no deliveries.
     deliveries: int | None = None
+    # Interactions that only one of their two agents carried out; None if a witness was sought.
+    torn: int | None = None
     # For popemu's own summaries and reports.
     plan: Plan = field(init=False, compare=False)
     samples: list[Sample] = field(init=False, compare=False)

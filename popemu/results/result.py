@@ -26,7 +26,8 @@ class Result(RunFacts):
     - `verdict`: "ok", "violated" or "inconclusive"; `violations`, `unsettled` and `warnings` say
       why, and `ended` says what stopped the run.
     - `encounters` and `omissions` count what happened on the network. `simulated` counts the
-      interactions that came of it, and `changes` those that changed a state.
+      interactions that came of it, and `changes` those that changed a state. With
+      `expect.witness = false`, `torn` counts those that only one of two agents carried out.
     - `states`, `counts` and `consensus` give the final states as text, and `names` the names.
       `labels` has each agent's label in the scheduler's file, or is None.
     - `digest` is equal for equal executions, and `out` is the run folder, if there is one.
@@ -121,6 +122,7 @@ def result_of(
         states=states,
         names=auditor.names,
         deliveries=deliveries,
+        torn=None if plan.seeks_witness else tally.torn,
         labels=None if plan.context.labels is None else list(plan.context.labels),
     )
     result.plan, result.engine_title, result._finals = plan, engine_title, auditor.states

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from popemu.auditing.verdict import OK, VIOLATED
+from popemu.auditing.violation import UNMATCHED
 from popemu.auditing.warnings import disturbances, listing
 from popemu.network.adversary import Adversary
 from popemu.network.labels import show_agent, show_agents
@@ -23,6 +24,7 @@ _ENDINGS = {
     "interrupted": "was interrupted",
     "failed": "failed",
 }
+BARE_HINT = "to see whether the protocol gets the right answer anyway, set expect.witness = false"
 _ADVERSARIES = {
     "uo": "omits at random",
     "eventually": "omits for a while",
@@ -43,6 +45,9 @@ def summarize(result: RunFacts) -> str:
         elif result.verdict != OK:
             rows.append(("Reproduce", reproduce_command(result.out)))
     rows += _advice_rows(result)
+    is_unmatched = any(violation.kind == UNMATCHED for violation in result.violations)
+    if is_unmatched and result.plan.system.simulator.is_unprotected:
+        rows.append(("Play on", BARE_HINT))
     return f"{result.verdict}: {printable(headline(result))}\n\n{aligned(rows)}"
 
 
@@ -65,6 +70,8 @@ def _advice_rows(result: RunFacts) -> list[tuple[str, str]]:
 def headline(result: RunFacts) -> str:
     """The verdict's reason, in a sentence."""
     ending = f"the run {_ENDINGS[result.ended]} after {plural(result.encounters, 'encounter')}"
+    if result.verdict == OK and not result.plan.seeks_witness:
+        return f"{ending}, and every check held on the agents' own states; no witness was sought."
     if result.verdict == OK:
         return f"{ending}, and the audit found a fault-free two-way run that matches it."
     if result.verdict == VIOLATED:
@@ -96,9 +103,12 @@ def outcome_rows(result: RunFacts) -> list[tuple[str, str]]:
         if result.plan.system.simulator.needs_leader:
             omissions += f", {result.leader_omissions:,} at the leader"
     simulated = f"{plural(result.simulated, 'interaction')}, {result.changes:,} changing a state"
+    if result.changes > result.simulated:
+        # In `simulated`, an interaction counts only once both of its halves have been committed.
+        simulated = f"{plural(result.changes, 'interaction')} changing a state"
     if result.debts:
         simulated += f" ({result.debts:,} of those half done)"
-    if result.simulated:
+    if result.simulated >= max(1, result.changes) and result.torn is None:
         simulated += f"; {result.encounters / result.simulated:,.1f} encounters each"
     rows = [("Encounters", f"{result.encounters:,} ({time})"), ("Omissions", omissions)]
     if result.deliveries is not None:
@@ -108,7 +118,11 @@ def outcome_rows(result: RunFacts) -> list[tuple[str, str]]:
     came = [d for d in disturbances(result.plan, result.encounters) if d.came]
     if came:
         rows.append(("Faults", listing([disturbance.text for disturbance in came])))
-    rows.append(("Simulated", simulated))
+    if result.torn is None:
+        rows.append(("Simulated", simulated))
+    else:
+        rows.append(("Played", f"{simulated}, {result.torn:,} torn (carried out by one side only)"))
+        rows.append(("Witness", "none was sought: all is judged on the agents' actual states"))
     if result.named_at and result.verdict != VIOLATED:
         rows.append(("Names", f"everyone had one by encounter {result.named_at:,}"))
     largest = sorted(result.counts.items(), key=lambda item: -item[1])
@@ -124,7 +138,8 @@ def outcome_rows(result: RunFacts) -> list[tuple[str, str]]:
             labels += [check.label or check.text for check in expectations.once_settled]
     if result.verdict != VIOLATED:
         names = ["unique names"] if any(name is not None for name in result.names) else []
-        rows.append(("Audit held", ", ".join(["witness", *names, *labels])))
+        basis = "witness" if result.plan.seeks_witness else "every step is the protocol's"
+        rows.append(("Audit held", ", ".join([basis, *names, *labels])))
     if result.labels is not None and result.violations and result.violations[0].agents:
         named = (f"agent {a} is {result.labels[a]!r}" for a in result.violations[0].agents[:8])
         rows.append(("Labels", f"{', '.join(named)} in the file"))

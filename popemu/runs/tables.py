@@ -67,6 +67,11 @@ def _encounters(saved: SavedRun) -> Iterator[Row]:
 
 
 def _simulated(saved: SavedRun) -> Iterator[Row]:
+    if not saved.plan.seeks_witness:
+        raise InputError(
+            f"{saved.folder} has no witness to export, since expect.witness = false; export "
+            "counts or encounters instead"
+        )
     more, labelled = _label_columns(saved)
     yield *Interaction._fields[1:], *more
     text = _texts(saved)

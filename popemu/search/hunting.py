@@ -122,9 +122,8 @@ class _Hunt:
             notes = [f"{'not ' if stopped_by else ''}shrunk from {size}", f"found in {tried}"]
         if stopped_by is not None:
             notes.append(f"the hunt was stopped by {stopped_by}")
-        is_inert = (
-            Settling(given.protocol, lambda *_: True).active_pair(given.system.counts) is None
-        )
+        settling = Settling(given.protocol, lambda *_: True, trial.plan.movers)
+        is_inert = settling.active_pair(given.system.counts) is None
         warnings = plan_warnings(given, trial.seen, is_inert)
         warnings += given.expectations.unsettled(trial.seen)
         if given.scenario.partitions or given.scenario.faults:

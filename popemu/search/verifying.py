@@ -154,8 +154,11 @@ class Verification:
             )
         if self._unsettled:
             return Finding("verify", INCONCLUSIVE, list(self._unsettled), configurations=known)
+        passed = "pass the audit, and progress is possible from each"
+        if not self._plan.seeks_witness:
+            passed = "pass every check on the agents' actual states; no witness was sought"
         notes = [
-            f"all {known:,} configurations pass the audit, and progress is possible from each",
+            f"all {known:,} configurations {passed}",
             f"this covers {covered}, and says nothing of other sizes",
         ]
         return Finding("verify", OK, notes + self._notes, configurations=known)

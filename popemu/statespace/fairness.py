@@ -43,7 +43,8 @@ def stall_in(space: Space, members: Component, wants_consensus: bool) -> Stall |
         text = f"agent {some(agents)} can never finish the interaction that it is in"
         return Stall("debt", tuple(agents), text)
     visited = {frozenset(counts.items()): counts for counts in map(space.counts, members)}
-    for counts in visited.values():
+    # A bare protocol does all that its model lets it, and nothing more is asked of it.
+    for counts in visited.values() if space.plan.seeks_witness else ():
         for before, after in transitions(space.plan.protocol, counts):
             if frozenset((counts - Counter(before) + Counter(after)).items()) not in visited:
                 is_constant = all(can_meet(other, *before) for other in visited.values())

@@ -62,7 +62,9 @@ class Space:
         self.moves: dict[tuple[int, int], tuple[Move, ...]] = {}
         self._system, self._protocol = plan.system, plan.protocol
         self._marks = (Mark.CLEAN, *(plan.system.model.omissions if omissions else ()))
-        self.settling = Settling(plan.protocol, lambda states, limit: True)
+        # The searches make their own omissions, so the adversary's rate has no say.
+        movers = plan.movers if plan.seeks_witness else plan.system.model.readers([Mark.CLEAN])
+        self.settling = Settling(plan.protocol, lambda states, limit: True, movers)
         self.witnesses = Witnesses(plan, self.settling, every_witness)
         # Any other simulator's declaration is checked in its step function.
         simulator = plan.system.simulator
@@ -129,6 +131,11 @@ class Space:
         """The configuration after a global move, or None if the audit would object."""
         if move.is_faulty:
             return None
+        if not self.plan.seeks_witness:
+            after = cells.copy()
+            after[starter], after[reactor] = move.starter, move.reactor
+            states = [self.cells[number].state for number in after]
+            return after if self.witnesses.holds(states, (None,) * len(after)) else None
         agents = [self.cells[number] for number in cells]
         witnesses: list[Debts] = list(zip(*(agent.debts for agent in agents), strict=True))
         states = [agent.state for agent in agents]

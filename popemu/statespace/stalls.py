@@ -39,6 +39,8 @@ def judge_progress(auditor: Auditor) -> None:
     """`[expect] progress`, at the end of a run."""
     if auditor.violations or auditor.ended == "undecided":
         return
+    if not auditor.plan.seeks_witness and auditor.plan.goal != "consensus":
+        return  # A bare protocol has no simulator that could stall it.
     progress = _at_the_end(auditor) if auditor.plan.system.n <= _MAX_AGENTS else None
     if progress is None or not progress.is_certain:
         auditor.leave_unsettled(
@@ -60,10 +62,12 @@ def look_ahead(
     walk: bool = True,
 ) -> ProgressCheck:
     """Without `walk`, progress is rarely shown in a large population, but a stall is as certain."""
+    if not space.plan.seeks_witness and not wants_consensus:
+        return ProgressCheck(True)
     if len(start) > _MAX_AGENTS:
         return ProgressCheck(False)
     future, looks_fair = _Future(space, start, wants_consensus), False
-    if walk and not future.explore(effort // 100):
+    if walk and space.plan.seeks_witness and not future.explore(effort // 100):
         # Too many to list quickly, so a stall is unlikely: look for the evidence of none.
         # A user's simulator may work at first and then wear out, so its early steps show nothing.
         looks_fair = future.wander(effort // 4, 0 if space.plan.meets_its_partner else effort // 20)

@@ -38,7 +38,7 @@ class Witnesses:
         later = [*states[: change.agent], change.half.after, *states[change.agent + 1 :]]
         if not self.every_one:
             found = self._first(witnesses[0], states, change)
-            return found if all(self._holds(later, debts) for debts in found) else []
+            return found if all(self.holds(later, debts) for debts in found) else []
         key = tuple(witnesses), tuple(states), change
         if key not in self._known:
             if len(self._known) > 200_000:
@@ -57,12 +57,12 @@ class Witnesses:
     ) -> list[Debts]:
         earlier = self._with_late_halves(witnesses, states)
         found = {placed for debts in earlier for _, placed in _placed(debts, states, change)}
-        if not found or not all(self._holds(states, debts) for debts in earlier):
+        if not found or not all(self.holds(states, debts) for debts in earlier):
             return []
         # Two halves that were both committed belong together, before any partner is invented.
         fewest = min(map(self._invented, found))
         kept = [d for d in found if self._invented(d) == fewest and not self._is_early(d, later)]
-        if not all(self._holds(later, debts) for debts in kept):
+        if not all(self.holds(later, debts) for debts in kept):
             return []
         return sorted(kept, key=lambda debts: (-debts.count(None), repr(debts)))
 
@@ -95,7 +95,8 @@ class Witnesses:
         other = counterpart(self._plan.protocol, half)
         return other is not None and other.after == other.before
 
-    def _holds(self, states: list[State], debts: Debts) -> bool:
+    def holds(self, states: list[State], debts: Debts) -> bool:
+        """Whether `always` holds for agents in these states, with these debts."""
         always = self._plan.expectations.always
         if not always:
             return True

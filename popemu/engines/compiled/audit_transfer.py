@@ -50,7 +50,7 @@ def to_fast_audit(auditor: Auditor, engine: KernelEngine) -> FastAudit:
         hashes=np.array([*map(state_hash, states), 0], dtype=np.uint64),
         outputs=_outputs(auditor, states),
         may_move=_may_move(auditor, states),
-        is_active=_is_active(engine),
+        is_active=_is_active(engine, plan.movers),
         always=assemble(plan.expectations.always, states),
         goal=_GOALS[plan.goal],
     )
@@ -104,9 +104,10 @@ def _may_move(auditor: Auditor, states: list[State]) -> Any:
     return may_move
 
 
-def _is_active(engine: KernelEngine) -> Any:
+def _is_active(engine: KernelEngine, movers: tuple[Role, ...]) -> Any:
     first, results, _ = engine.arrays.delta
     starts = first.ravel().astype(np.int64)
     pairs = np.repeat(np.arange(first.size), np.diff(starts, append=len(results)))
-    changes = (results != np.stack(np.divmod(pairs, len(first)), axis=1)).any(axis=1)
+    moves = results != np.stack(np.divmod(pairs, len(first)), axis=1)
+    changes = moves[:, list(map(int, movers))].any(axis=1)
     return np.logical_or.reduceat(changes, starts).reshape(first.shape)

@@ -111,6 +111,6 @@ def direct_loop() -> Callable[..., Done]:
             if done == due:
                 take_sample(samples[sampled], audit, task.now + done, done, done)
                 sampled, due = sampled + 1, due + task.stride
-        return Done(status, done, 0, 0, done, done, done, sampled)
+        return Done(status, done, 0, 0, done, done, done, sampled, 0)
 
     return compile_kernel(loop)

@@ -136,7 +136,7 @@ class CompiledExecution(Execution):
         if block is None and self._batch is not None:
             return direct_loop()(task, arrays, audit, rng, self._batch, self._samples)
         encounters = columns(NO_ENCOUNTERS if block is None else block)
-        loop = loop_for(self.engine.kernel, block is None)
+        loop = loop_for(self.engine.kernel, block is None, not self.plan.seeks_witness)
         return loop(task, arrays, audit, rng, encounters, self._samples)
 
     def _account(self, audit: FastAudit, done: Done, block: Block | None) -> None:
@@ -154,6 +154,7 @@ class CompiledExecution(Execution):
             useful=done.useful,
             starter_halves=done.starter_halves,
             reactor_halves=done.reactor_halves,
+            torn=done.torn,
             mix=int(audit.counters[0]["mix"]),
         )
         auditor.add(stretch, samples)

@@ -107,6 +107,35 @@ def accepts_both(
 
 
 @jit_inline
+def accepts_bare(
+    audit: FastAudit, delta: Delta, now: int, agents: Any, first: StepReport, second: StepReport
+) -> tuple[bool, bool]:
+    """As `BareAuditor`: follow an encounter's one or two halves. Also says whether it was torn."""
+    before = audit.ledger[u64(agents[0])].q, audit.ledger[u64(agents[1])].q
+    row = delta.first[u64(before[0]), u64(before[1])] + 0
+    for _ in range(first.draw if first.role != NONE else second.draw):
+        if delta.bounds[u64(row)] == COINS:
+            return False, False
+        row += 1
+    right = delta.results[u64(row), 0], delta.results[u64(row), 1]
+    if first.role != NONE and not _follows(
+        audit, now, agents[0], first.before, first.after, right[0]
+    ):
+        return False, False
+    if second.role != NONE and not _follows(
+        audit, now, agents[1], second.before, second.after, right[1]
+    ):
+        return False, False
+    if first.before == first.after and second.before == second.after:
+        return True, False
+    audit.counters[0].changes += 1
+    is_torn = (first.role == NONE and right[0] != before[0]) or (
+        second.role == NONE and right[1] != before[1]
+    )
+    return not len(audit.always.kinds) or holds(audit.always, audit.counts), is_torn
+
+
+@jit_inline
 def lean_shares(delta: Delta, half: StepReport) -> tuple[int, int]:
     """`auditing.halves.lean_shares`."""
     pair = (half.partner, half.before) if half.role else (half.before, half.partner)

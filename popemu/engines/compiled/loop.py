@@ -9,6 +9,7 @@ from popemu.engines.compiled.compiling import compile_kernel, jit_inline, unlike
 from popemu.engines.compiled.fast_audit import (
     FastAudit,
     accepts,
+    accepts_bare,
     accepts_name,
     lean_shares,
     may_have_ended,
@@ -48,6 +49,7 @@ class Done(NamedTuple):
     starter_halves: int
     reactor_halves: int
     samples: int
+    torn: int
 
 
 @jit_inline
@@ -72,8 +74,11 @@ def take_sample(
 
 
 @cache
-def loop_for(kernel: Kernel, draws: bool) -> Callable[..., Done]:
-    """With `draws`, the encounters come from `rng`; without, from the block's columns."""
+def loop_for(kernel: Kernel, draws: bool, is_bare: bool) -> Callable[..., Done]:
+    """With `draws`, the encounters come from `rng`; without, from the block's columns.
+
+    With `is_bare`, no witness is sought.
+    """
     meet, may_act = kernel.meet, kernel.may_act
 
     def loop(
@@ -85,7 +90,7 @@ def loop_for(kernel: Kernel, draws: bool) -> Callable[..., Done]:
         samples: Any,
     ) -> Done:
         pair_words, omission_words, coin_words = rng.pairs, rng.omissions, rng.coins
-        done = omissions = at_leader = useful = halves = reactor_halves = sampled = 0
+        done = omissions = at_leader = useful = halves = reactor_halves = sampled = torn = 0
         status, due, n = PLAYED, task.due, len(arrays.agents)
         while status == PLAYED and done < task.encounters:
             end = min(due, task.encounters)
@@ -120,18 +125,25 @@ def loop_for(kernel: Kernel, draws: bool) -> Callable[..., Done]:
                     continue
                 now = task.now + done
                 useful += mark == 0
-                if len(arrays.moves) and second.role != NONE:
-                    # The handshake is lean, and only its reactor takes halves.
-                    starters, reactors = lean_shares(arrays.delta, second)
-                    halves += starters + reactors
-                    reactor_halves += reactors
+                if is_bare:
+                    halves, reactor_halves = halves + 2, reactor_halves + 1
+                    is_accepted, is_torn = accepts_bare(
+                        audit, arrays.delta, now, (starter, reactor), first, second
+                    )
+                    torn += is_torn
                 else:
-                    halves += (first.role != NONE) + (second.role != NONE)
-                    reactor_halves += (first.role == 1) + (second.role == 1)
-                if not (
-                    _is_accepted(audit, arrays.delta, now, starter, reactor, first)
-                    and _is_accepted(audit, arrays.delta, now, reactor, starter, second)
-                ):
+                    if len(arrays.moves) and second.role != NONE:
+                        # The handshake is lean, and only its reactor takes halves.
+                        starters, reactors = lean_shares(arrays.delta, second)
+                        halves += starters + reactors
+                        reactor_halves += reactors
+                    else:
+                        halves += (first.role != NONE) + (second.role != NONE)
+                        reactor_halves += (first.role == 1) + (second.role == 1)
+                    is_accepted = _is_accepted(
+                        audit, arrays.delta, now, starter, reactor, first
+                    ) and _is_accepted(audit, arrays.delta, now, reactor, starter, second)
+                if not is_accepted:
                     status = REJECTED
                     break
                 has_moved = (first.before != first.after) | (second.before != second.after)
@@ -150,9 +162,10 @@ def loop_for(kernel: Kernel, draws: bool) -> Callable[..., Done]:
                     reactor_halves,
                 )
                 sampled, due = sampled + 1, due + task.stride
-        starter_halves = halves - reactor_halves
+        starters = halves - reactor_halves
         return Done(
-            status, done, omissions, at_leader, useful, starter_halves, reactor_halves, sampled
+            status, done, omissions, at_leader, useful, starters, reactor_halves, sampled, torn
         )
 
-    return compile_kernel(loop, meet.__module__, "drawn" if draws else "given")
+    variant = ("drawn" if draws else "given") + "_bare" * is_bare
+    return compile_kernel(loop, meet.__module__, variant)

@@ -19,7 +19,7 @@ def _plain_number(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _whole_number(value: Any) -> Any:
+def whole_number(value: Any) -> Any:
     """So does 0.55 * 100, which misses 55 only by rounding, and a whole `Fraction`."""
     value = _plain_number(value)
     if isinstance(value, float) and math.isfinite(value):
@@ -36,7 +36,7 @@ def _fold(value: Any) -> Any:
 MAX_AGENTS = 10_000_000
 MAX_COUNT = 2**63 - 1
 _Number = BeforeValidator(_plain_number)
-_Whole = BeforeValidator(_whole_number)
+_Whole = BeforeValidator(whole_number)
 Count = Annotated[int, Field(strict=True, ge=0, lt=MAX_COUNT + 1), _Whole]
 Positive = Annotated[int, Field(strict=True, ge=1, lt=MAX_COUNT + 1), _Whole]
 Probability = Annotated[float, Field(strict=True, ge=0, le=1), _Number]

@@ -49,9 +49,14 @@ def naming_warnings(scenario: Scenario, system: System, limit: int) -> list[str]
     if expected is None or not limit < expected < math.inf:
         return []
     about = round(round(expected), 2 - len(str(round(expected))))
+    time = scenario.stop.max_time
+    is_timed = time is not None and limit != scenario.stop.max_encounters
+    key = (
+        f"max_time = {time:,} ({limit:,} encounters)" if is_timed else f"max_encounters = {limit:,}"
+    )
     return [
         f"{what} with {simulator.label} is expected to take about {about:,} encounters, which "
-        f"outlasts stop.max_encounters = {limit:,}; {advice}"
+        f"outlasts stop.{key}; {advice}"
     ]
 
 

@@ -26,10 +26,11 @@ from popemu.scenarios.choice import (
     is_users,
 )
 from popemu.scenarios.expectations import Expectations, build_expectations
+from popemu.scenarios.limits import encounters_in
 from popemu.scenarios.meetings import read_meetings
 from popemu.scenarios.named_agents import Directory, place_agents, with_indices
 from popemu.scenarios.naming_time import naming_warnings
-from popemu.scenarios.population import head_counts
+from popemu.scenarios.population import check_one_by_one, head_counts
 from popemu.scenarios.protocols import LoadedProtocol, build_protocol
 from popemu.scenarios.restlessness import probe_function, swap_warnings
 from popemu.scenarios.schema import DEFAULT_MAX_ENCOUNTERS, Scenario
@@ -89,6 +90,19 @@ class Plan:
         """ "silent", "consensus" or "limit"."""
         return self.scenario.stop.when or self.scenario.scheduler.default_goal
 
+    @cached_property
+    def own_limit(self) -> int | None:
+        """The earlier of `stop.max_encounters` and `stop.max_time`, in encounters, if any."""
+        stop = self.scenario.stop
+        timed = None if stop.max_time is None else encounters_in(stop.max_time, self.system.n)
+        return min((end for end in (stop.max_encounters, timed) if end is not None), default=None)
+
+    @property
+    def limit_key(self) -> str:
+        """The key of `[stop]` that limits the encounters: "max_encounters" or "max_time"."""
+        is_timed = self.own_limit != self.scenario.stop.max_encounters
+        return "max_time" if is_timed else "max_encounters"
+
     @property
     def seeks_witness(self) -> bool:
         """False for a bare protocol that is judged on its agents' actual states."""
@@ -108,8 +122,7 @@ class Plan:
     @property
     def max_encounters(self) -> int:
         """The scenario's limit, or the default one."""
-        limit = self.scenario.stop.max_encounters
-        return DEFAULT_MAX_ENCOUNTERS if limit is None else limit
+        return DEFAULT_MAX_ENCOUNTERS if self.own_limit is None else self.own_limit
 
     def forecasts(self, probe: bool = False) -> list[str]:
         """Warnings that a run will not reach its goal. `probe` tries a rule that is a function."""
@@ -157,11 +170,13 @@ def make_plan(
     scenario: Scenario,
     recorded: Recorded | None = None,
     admit: Callable[[System], None] | None = None,
+    as_counts: bool = False,
 ) -> Plan:
     """Raises `InputError` if the scenario's parts do not fit together.
 
     With `recorded`, none of the user's code is loaded. `admit` may refuse the system before the
-    scheduler builds anything that grows with it, such as a graph.
+    scheduler builds anything that grows with it, such as a graph. `as_counts` is for an engine
+    that keeps no agents, and so takes more of them.
     """
     warnings, model = list(scenario._warnings), MODELS[scenario.model]
     scenario, links, reading = read_meetings(scenario, warnings)
@@ -169,6 +184,8 @@ def make_plan(
     files = [[Path(file)]] if links and (file := getattr(scheduler, "file", None)) else []
     given = [count for _, count in scenario.population]
     counts = head_counts(given, scenario.size, len(links.people) if links else None)
+    if not as_counts:
+        check_one_by_one(sum(counts))
     agents = Directory(sum(counts), links.people if links else None)
     scenario = with_indices(scenario, agents)
     if recorded is not None and scenario.protocol.python is not None:

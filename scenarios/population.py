@@ -6,6 +6,9 @@ from typing import Literal
 from popemu.agents.errors import InputError
 from popemu.network.settings import MAX_AGENTS
 
+# Above `MAX_AGENTS`, only an engine that keeps counts can hold it.
+MAX_POPULATION = 10**12
+
 
 def head_counts(
     given: Sequence[int | Literal["rest"]], size: int | None, listed: int | None
@@ -29,14 +32,23 @@ def head_counts(
     if n < 2:
         agents = "1 agent" if n == 1 else "0 agents"
         raise InputError(f"population has {agents}; it needs at least 2 to meet")
-    if n > MAX_AGENTS:
-        raise InputError(f"population has {n:,} agents; the limit is {MAX_AGENTS:,}")
+    if n > MAX_POPULATION:
+        raise InputError(f"population has {n:,} agents; the limit is {MAX_POPULATION:,}")
     if listed is not None and n != listed:
         raise InputError(
             f"population has {n:,} agents and scheduler.file names {listed:,}; make them equal, "
             "for example by giving one state the count 'rest'"
         )
     return counts
+
+
+def check_one_by_one(n: int) -> None:
+    """Refuse more agents than can be kept one by one."""
+    if n > MAX_AGENTS:
+        raise InputError(
+            f"population has {n:,} agents; the limit is {MAX_AGENTS:,} where each agent is kept, "
+            f"and {MAX_POPULATION:,} for a bare protocol with --engine counts"
+        )
 
 
 def _rescale(counts: list[int], size: int) -> list[int]:

@@ -28,7 +28,6 @@ from popemu.network.schedulers.uniform import Uniform
 from popemu.network.settings import (
     COUNT,
     FLAG,
-    MAX_AGENTS,
     UNKNOWN_KEY,
     AnyCase,
     Count,
@@ -37,7 +36,9 @@ from popemu.network.settings import (
     Settings,
 )
 from popemu.scenarios.formats.text import shorten
+from popemu.scenarios.limits import Limit, Time
 from popemu.scenarios.overrides import PROTOCOL_SOURCES, apply_overrides
+from popemu.scenarios.population import MAX_POPULATION
 from popemu.scenarios.problems import explain_problem, show_number
 
 VERSION = 1
@@ -107,7 +108,8 @@ class Stop(Settings):
     when: Annotated[Goal, AnyCase] | None = Field(
         None, description='"silent", "consensus" or "limit"'
     )
-    max_encounters: Count | None = Field(None, description=COUNT)
+    max_encounters: Limit | None = Field(None, description="a whole number from 0 to 10^28")
+    max_time: Time | None = Field(None, description="a parallel time from 0 to 10^16")
     max_simulated: Count | None = Field(None, description=COUNT)
 
 
@@ -153,8 +155,8 @@ class Scenario(Settings):
     title: str | None = Field(None, description="one line of text")
     model: str = Field(description=f"one of {', '.join(MODELS)}")
     seed: Count | None = Field(None, description="a whole number from 0 to 2^63 - 1")
-    size: Annotated[Count, Field(ge=2, le=MAX_AGENTS)] | None = Field(
-        None, description=f"a number of agents from 2 to {MAX_AGENTS:,}"
+    size: Annotated[Count, Field(ge=2, le=MAX_POPULATION)] | None = Field(
+        None, description=f"a number of agents from 2 to {MAX_POPULATION:,}"
     )
     protocol: ProtocolSection = Field(description="a table with name, rules, file or python")
     population: list[tuple[Any, Count | Literal["rest"]]] = Field(

@@ -28,7 +28,8 @@ class Advice(NamedTuple):
 
 def advise(result: RunFacts) -> Advice | None:
     """None unless the run stopped at its encounter limit, and playing on may settle it."""
-    if result.verdict != INCONCLUSIVE or result.ended != "max_encounters" or _is_stuck(result):
+    is_at_limit = result.ended in ("max_encounters", "max_time")
+    if result.verdict != INCONCLUSIVE or not is_at_limit or _is_stuck(result):
         return None
     plan = result.plan
     simulator = plan.system.simulator

@@ -16,8 +16,8 @@ class RunFacts:
 
     verdict: str
     violations: list[Violation]
-    # "silent", "consensus", "violation", "max_encounters", "max_simulated", "schedule" (it ran
-    # out), "undecided" (the audit gave up), "interrupted" or "failed".
+    # "silent", "consensus", "violation", "max_encounters", "max_time", "max_simulated", "schedule"
+    # (it ran out), "undecided" (the audit gave up), "interrupted" or "failed".
     ended: str
     unsettled: list[str]
     warnings: list[str]

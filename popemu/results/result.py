@@ -14,6 +14,7 @@ from popemu.auditing.history import Sample
 from popemu.auditing.verdict import OK, conclude
 from popemu.results.facts import RunFacts
 from popemu.results.summary import summarize
+from popemu.scenarios.plan import Plan
 
 VERSION = 1
 
@@ -97,7 +98,7 @@ def result_of(
     result = Result(
         verdict=verdict,
         violations=sorted(auditor.violations.values(), key=lambda found: found.encounter),
-        ended=auditor.ended or "interrupted",
+        ended=ending_of(plan, auditor.ended),
         unsettled=unsettled,
         warnings=warnings,
         model=plan.system.model.name,
@@ -131,6 +132,11 @@ def result_of(
         for sample in samples
     ]
     return result
+
+
+def ending_of(plan: Plan, ended: str | None) -> str:
+    """`Result.ended`. To an audit, both limits are a number of encounters."""
+    return plan.limit_key if ended == "max_encounters" else ended or "interrupted"
 
 
 def state_texts(states: Iterable[State]) -> dict[State, str]:

@@ -18,6 +18,7 @@ _ENDINGS = {
     "consensus": "reached a consensus",
     "violation": "stopped",
     "max_encounters": "reached stop.max_encounters",
+    "max_time": "reached stop.max_time",
     "max_simulated": "reached stop.max_simulated",
     "schedule": "came to the end of its schedule",
     "undecided": "stopped",
@@ -56,6 +57,11 @@ def _advice_rows(result: RunFacts) -> list[tuple[str, str]]:
         return []
     if result.out is not None:
         rows = [("Carry on", shell("resume", result.out, "--max-encounters", advice.limit))]
+    elif result.plan.scenario.stop.max_time is not None:
+        keys = f"stop.max_time = {-(-advice.limit // result.agents)}"
+        if result.plan.scenario.stop.max_encounters is not None:
+            keys += " and no stop.max_encounters"
+        rows = [("Play longer", f"run it again with {keys}")]
     else:
         rows = [("Play longer", f"run it again with stop.max_encounters = {advice.limit}")]
     if advice.engine is not None:

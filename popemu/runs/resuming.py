@@ -14,7 +14,7 @@ from popemu.network.inline import InlineEngine
 from popemu.results.result import Result
 from popemu.runs.folder.disk import busy, locked, write_json
 from popemu.runs.folder.inputs import is_saved_as
-from popemu.runs.folder.reader import LIMIT, DamagedResult, SavedRun, run_folder
+from popemu.runs.folder.reader import DamagedResult, SavedRun, limited, run_folder
 from popemu.runs.folder.recorder import RESULT, SCENARIO, TRACE, Recorder
 from popemu.runs.reaudit import UNFINISHED, audit_run, engine_for, go_through, options_for
 from popemu.runs.runner import conduct, plan_for
@@ -80,16 +80,14 @@ def _new_limit(saved: SavedRun, given: float | None) -> int | None:
     """The limit that was given, as a whole number. None if the run has it already."""
     if given is None:
         return None
-    limit, played = (
-        saved.scenario.replace({LIMIT: given}).stop.max_encounters,
-        saved.trace.encounters,
-    )
+    stop, played = limited(saved.scenario, given).stop, saved.trace.encounters
+    limit = stop.max_encounters
     if limit is not None and limit < played:
         raise InputError(
             f"max_encounters = {limit:,}, but {saved.folder} has played {played:,} already; "
             "the limit counts from the start of the run, so give a larger one"
         )
-    return None if limit == saved.scenario.stop.max_encounters else limit
+    return None if stop == saved.scenario.stop else limit
 
 
 def _mend_result(saved: SavedRun, watcher: Watcher) -> Result:
@@ -116,7 +114,7 @@ def _carry_on(
         watcher.remark("this cluster's run goes on with local agents, since --bind is not given")
     # An earlier limit is set again, since a kill may have kept it from the scenario's file.
     limit, options = saved.trace.limit if limit is None else limit, options_for(saved, deliver)
-    plan = plan_for(saved.scenario, {LIMIT: limit}, watcher, engine)
+    plan = plan_for(limited(saved.scenario, limit), {}, watcher, engine)
     # The seed and the step function give every local state again, so none need be stored.
     inline = InlineEngine(plan.system, None, options.deliver) if engine.take_over else None
     execution = engine.execution(plan, options) if inline is None else Execution(plan, inline)

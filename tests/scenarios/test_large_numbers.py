@@ -12,8 +12,8 @@ COUNT = "9,223,372,036,854,775,807"
     ("key", "ending"),
     [
         ("seed", "the most is 2^63 - 1"),
-        ("size", "the most is 10,000,000"),
-        ("stop.max_encounters", f"the most is {COUNT}"),
+        ("size", "the most is 1,000,000,000,000"),
+        ("stop.max_simulated", f"the most is {COUNT}"),
         ("simulator.omission_bound", "the most is 1,000"),
         ("simulator.leader", f"the most is {COUNT}"),
         ("adversary.budget", f"the most is {COUNT}"),
@@ -29,6 +29,12 @@ def test_a_key_says_that_its_number_is_too_large(key, ending, number):
     with pytest.raises(popemu.InputError, match=rf"{key} = .{{1,25}} .*too large") as caught:
         popemu.load("pairing-i1", {key: number})
     assert str(caught.value).endswith(ending)
+
+
+@pytest.mark.parametrize("number", [1e30, 10**5000, float("inf"), "9" * 5000], ids=range(4))
+def test_so_does_the_limit_on_encounters_which_may_pass_64_bits(number):
+    with pytest.raises(popemu.InputError, match=r"max_encounters = .*too large.*the most is 10"):
+        popemu.load("pairing-i1", {"stop.max_encounters": number})
 
 
 @pytest.mark.parametrize("number", [-1, 1.5, float("nan"), -1e30, "many"])

@@ -227,4 +227,6 @@ def test_the_limits_are_enforced():
     with pytest.raises(popemu.InputError, match="limit is 16 MiB"):
         popemu.load(HERE)
     with pytest.raises(popemu.InputError, match="limit is 10,000,000"):
+        inline(popemu.load("pairing-i1", {"population.c": 10**11}))
+    with pytest.raises(popemu.InputError, match="limit is 1,000,000,000,000"):
         inline(popemu.load("pairing-i1", {"population.c": 10**12}))

@@ -80,9 +80,10 @@ def scenario_hash(path: Path) -> str:
 
 
 def with_limit(path: Path, max_encounters: int) -> tuple[str, str]:
-    """The text of a saved scenario with another limit, and its hash. No other key is touched."""
+    """The text of a saved scenario with another limit in place of its own, and its hash."""
     keys = read_keys(path, [])
     keys["stop"] = {**keys.get("stop", {}), "max_encounters": max_encounters}
+    keys["stop"].pop("max_time", None)
     lines = path.read_text(encoding="utf-8", errors="replace").splitlines(keepends=True)
     heading = "".join(takewhile(lambda line: line.startswith("#"), lines))
     text = f"{heading}\n{tomli_w.dumps(keys)}"

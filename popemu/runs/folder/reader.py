@@ -29,8 +29,8 @@ from popemu.runs.folder.recorder import COUNTEREXAMPLE, RESULT, SCENARIO, SEARCH
 from popemu.runs.folder.trace import MALFORMED, Trace
 from popemu.scenarios.files import load
 from popemu.scenarios.plan import Plan, make_plan
+from popemu.scenarios.schema import Scenario
 
-LIMIT = "stop.max_encounters"
 # The keys of `result.json` that the run must give again. A later release may improve the words of
 # messages and warnings.
 COMPARED = (
@@ -45,6 +45,13 @@ class DamagedResult(InputError):
 
 class Disagreement(Exception):
     """The trace cannot have come from this scenario."""
+
+
+def limited(scenario: Scenario, max_encounters: float | None) -> Scenario:
+    """The scenario with this limit, if there is one, in place of its own on encounters and time."""
+    if max_encounters is None:
+        return scenario
+    return scenario.replace({"stop.max_encounters": max_encounters, "stop.max_time": None})
 
 
 def folder_of(path: str | Path) -> Path:
@@ -79,8 +86,7 @@ class SavedRun:
     def __init__(self, folder: str | Path) -> None:
         self.folder = folder = run_folder(folder)
         self.trace = Trace(folder / TRACE)
-        limit = self.trace.limit
-        self.scenario = load(folder / SCENARIO, None if limit is None else {LIMIT: limit})
+        self.scenario = limited(load(folder / SCENARIO), self.trace.limit)
         self.is_edited = scenario_hash(folder / SCENARIO) not in self.trace.scenario_hashes
 
     @cached_property

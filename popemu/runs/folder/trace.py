@@ -61,7 +61,7 @@ class TraceWriter:
 
     def set_limit(self, max_encounters: int, scenario_hash: str) -> None:
         """Write a new limit, and the hash that the scenario will have with it."""
-        self._append("limit", {"max_encounters": max_encounters, "scenario": scenario_hash})
+        self._append("limit", {"max_encounters": _wide(max_encounters), "scenario": scenario_hash})
 
     def end(self, auditor: Auditor, digest: str) -> None:
         """Write how the run ended."""
@@ -80,6 +80,11 @@ class TraceWriter:
             record["outputs"] = _newest(protocol.outputs, self._outputs)
             self._entries, self._outputs = len(protocol.known), len(protocol.outputs)
         self._records.append({"kind": kind, **record})
+
+
+def _wide(number: int) -> int | str:
+    """msgpack's integers end at 64 bits, so a larger one is written as its digits."""
+    return number if number < 2**64 else str(number)
 
 
 def _newest(entries: dict[Any, Any], written: int) -> list[Any]:

@@ -36,7 +36,10 @@ def figures() -> Iterator[Figure]:
             files.extractall(release, filter="data")
         for package in ("agents", "network", "scenarios"):
             Path(release, package).rename(Path(release, "popemu", package))
-        for n, ours, theirs, target in ((1000, 30_000_000, 500_000, 20), (8, 400_000, 400_000, 1)):
+        for n, ours, theirs, target in (
+            (1000, 100_000_000, 1_000_000, 20),
+            (8, 400_000, 400_000, 1),
+        ):
             yield ratio(
                 f"inline: pairing-i1, {n:,} agents, against popemu 0.1.0",
                 partial(_inline_rate, ROOT, _keys(n, ours)),

@@ -38,10 +38,14 @@ class Block:
 
     def until(self, end: int) -> Self:
         """The part up to and including encounter `end`."""
+        if end == self.end:
+            return self
         return self._part(self.start, slice(end - self.start))
 
     def after(self, start: int) -> Self:
         """The part after encounter `start`."""
+        if start == self.start:
+            return self
         return self._part(start, slice(start - self.start, None))
 
     def _part(self, start: int, rows: slice) -> Self:

@@ -5,6 +5,7 @@ events one look heeds from another. The schedule is drawn as ever, and is scanne
 that is not idle. So the run is the same, state for state.
 """
 
+from codecs import utf_16_le_decode
 import math
 from array import array
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -141,19 +142,22 @@ class IdleFilter:
         # It is sorted, and so is a heap.
         waiting = self._scan(starters, reactors, marks)
         # As text, in which `find` is much cheaper than a call of NumPy.
-        texts = [
-            (agents.astype("<u2") & _LOW_BITS).tobytes().decode("utf-16-le")
-            for agents in (starters, reactors)
-        ]
+        texts = self._as_text(starters), self._as_text(reactors)
         first, last, changed, seen = block.start + rows.start + 1, -1, self._changed, 0
         # Python reads these views faster than it reads the arrays.
         starter_at, reactor_at, mark_at = starters.data, reactors.data, marks.data
+        firsts, looks, names, addressees = self._firsts, self._looks, self._names, self._addressees
         count, sides_of = self._count, self._sides
         while waiting:
             if (row := heappop(waiting)) == last:
                 continue
             last, starter, reactor, mark = row, starter_at[row], reactor_at[row], mark_at[row]
-            if not (sides := sides_of(starter, reactor, mark)):
+            may_matter = (
+                self._is_heeded[firsts[starter] + looks[reactor] + mark]
+                or addressees[reactor] == names[starter]
+                or addressees[starter] == names[reactor]
+            )
+            if not may_matter or not (sides := sides_of(starter, reactor, mark)):
                 continue
             count(first + row)
             if sides == _BOTH:
@@ -167,6 +171,12 @@ class IdleFilter:
                     later = row
                     while (later := text.find(letter, later + 1)) >= 0:
                         heappush(waiting, later)
+
+    def _as_text(self, agents: Integers) -> str:
+        letters = agents.astype("<u2")
+        if len(self._looks) > _LOW_BITS:
+            letters &= _LOW_BITS
+        return utf_16_le_decode(letters.data)[0]
 
     def _scan(self, starters: Integers, reactors: Integers, marks: Marks) -> list[int]:
         """The rows that may be needed, if no agent changes."""
@@ -192,12 +202,12 @@ class IdleFilter:
         if (bits := self._table[place]) == _UNKNOWN:
             bits = self._table[place] = self._work_out(starter, reactor, mark)
             self._is_heeded[place] = _IS_HEEDED[bits]
-        if self._awaited[reactor] not in (None, self._names[starter]):
+        names, addressees, sides = self._names, self._addressees, bits
+        if (awaited := self._awaited[reactor]) is not None and awaited != names[starter]:
             return 0
-        sides = bits
-        if self._addressees[starter] == self._names[reactor]:
+        if addressees[starter] == names[reactor]:
             sides |= (bits >> _READS & TO_STARTER) | (bits >> _IF_ADDRESSED & TO_REACTOR)
-        if self._addressees[reactor] == self._names[starter]:
+        if addressees[reactor] == names[starter]:
             sides |= (bits >> _READS & TO_REACTOR) | (bits >> _IF_ADDRESSED & TO_STARTER)
         return sides & _BOTH
 

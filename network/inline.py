@@ -51,7 +51,8 @@ class InlineEngine(Engine):
     def play(self, block: Block) -> list[Commit]:
         whole, rest = self._delivering.split(block)
         commits: list[Commit] = []
-        self._play(whole.rows(), self._events, commits)
+        if len(whole):
+            self._play(whole.rows(), self._events, commits)
         if len(rest):
             count = self._delivering.made.append
             self._idle = self._idle or IdleFilter(self._system, self._locals, count)

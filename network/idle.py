@@ -5,9 +5,9 @@ events one look heeds from another. The schedule is drawn as ever, and is scanne
 that is not idle. So the run is the same, state for state.
 """
 
-from codecs import utf_16_le_decode
 import math
 from array import array
+from codecs import utf_16_le_decode
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from heapq import heappop, heappush
 from itertools import chain

@@ -8,10 +8,14 @@ from itertools import chain, repeat, starmap
 from typing import Any, NamedTuple
 
 from popemu.agents.agent import StepFunction, check_local, explain, step_function
-from popemu.agents.errors import EmulationError
+from popemu.agents.errors import EmulationError, InputError
 from popemu.agents.events import REACTOR, STARTER, Contact, Event, Half, Loss, Read, Role, State
 from popemu.agents.simulator import Simulator
 from popemu.network.models import CONTACT, LOSS, READ, Delivery, Mark, Model
+from popemu.network.settings import MAX_AGENTS
+
+# Above `MAX_AGENTS`, only an engine that keeps counts can hold a system.
+MAX_POPULATION = 10**12
 
 
 class Encounter(NamedTuple):
@@ -55,13 +59,14 @@ class System:
 
     def states(self) -> Iterator[State]:
         """Each agent's first state. Only this and `initial_locals` take time in n."""
+        check_one_by_one(self.n)
         return chain.from_iterable(starmap(repeat, self.population))
 
     def initial_locals(self) -> Iterator[Any]:
         """Each agent's first local state. A failure is reported with the user's own line."""
-        simulator, agent = self.simulator, 0
+        simulator, agent, states = self.simulator, 0, self.states()
         try:
-            for agent, q in enumerate(self.states()):
+            for agent, q in enumerate(states):
                 uid = agent if self.unique_ids else None
                 local = simulator.initial(q, agent == self.leader, uid)
                 if not simulator.keeps_its_contract:
@@ -92,6 +97,15 @@ class System:
         return (
             (starter, None) if first is None else self.step(starter, first),
             (reactor, None) if second is None else self.step(reactor, second),
+        )
+
+
+def check_one_by_one(n: int) -> None:
+    """Refuse more agents than can be kept one by one."""
+    if n > MAX_AGENTS:
+        raise InputError(
+            f"population has {n:,} agents; the limit is {MAX_AGENTS:,} where each agent is kept, "
+            f"and {MAX_POPULATION:,} for a bare protocol with --engine counts"
         )
 
 

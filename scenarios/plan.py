@@ -16,7 +16,7 @@ from popemu.network.adversary import Adversary
 from popemu.network.models import MODELS, Mark, Model
 from popemu.network.schedule import Schedule
 from popemu.network.schedulers.base import SchedulerContext
-from popemu.network.system import System, count_states
+from popemu.network.system import System, check_one_by_one, count_states
 from popemu.scenarios.choice import (
     check_bare,
     check_fit,
@@ -25,12 +25,13 @@ from popemu.scenarios.choice import (
     find_simulator,
     is_users,
 )
+from popemu.scenarios.countable import is_countable
 from popemu.scenarios.expectations import Expectations, build_expectations
 from popemu.scenarios.limits import encounters_in
 from popemu.scenarios.meetings import read_meetings
 from popemu.scenarios.named_agents import Directory, place_agents, with_indices
 from popemu.scenarios.naming_time import naming_warnings
-from popemu.scenarios.population import check_one_by_one, head_counts
+from popemu.scenarios.population import head_counts
 from popemu.scenarios.protocols import LoadedProtocol, build_protocol
 from popemu.scenarios.restlessness import probe_function, swap_warnings
 from popemu.scenarios.schema import DEFAULT_MAX_ENCOUNTERS, Scenario
@@ -71,6 +72,8 @@ class Plan:
     recorded: Recorded | None = None
     # How the scheduler's file was read, if it has one.
     reading: str | None = None
+    # The limit on encounters if the scenario sets none.
+    default_limit: int = DEFAULT_MAX_ENCOUNTERS
 
     @property
     def protocol(self) -> Protocol:
@@ -122,7 +125,7 @@ class Plan:
     @property
     def max_encounters(self) -> int:
         """The scenario's limit, or the default one."""
-        return DEFAULT_MAX_ENCOUNTERS if self.own_limit is None else self.own_limit
+        return self.default_limit if self.own_limit is None else self.own_limit
 
     def forecasts(self, probe: bool = False) -> list[str]:
         """Warnings that a run will not reach its goal. `probe` tries a rule that is a function."""
@@ -170,13 +173,11 @@ def make_plan(
     scenario: Scenario,
     recorded: Recorded | None = None,
     admit: Callable[[System], None] | None = None,
-    as_counts: bool = False,
 ) -> Plan:
     """Raises `InputError` if the scenario's parts do not fit together.
 
     With `recorded`, none of the user's code is loaded. `admit` may refuse the system before the
-    scheduler builds anything that grows with it, such as a graph. `as_counts` is for an engine
-    that keeps no agents, and so takes more of them.
+    scheduler builds anything that grows with it, such as a graph.
     """
     warnings, model = list(scenario._warnings), MODELS[scenario.model]
     scenario, links, reading = read_meetings(scenario, warnings)
@@ -184,7 +185,7 @@ def make_plan(
     files = [[Path(file)]] if links and (file := getattr(scheduler, "file", None)) else []
     given = [count for _, count in scenario.population]
     counts = head_counts(given, scenario.size, len(links.people) if links else None)
-    if not as_counts:
+    if not is_countable(scenario):
         check_one_by_one(sum(counts))
     agents = Directory(sum(counts), links.people if links else None)
     scenario = with_indices(scenario, agents)

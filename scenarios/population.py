@@ -4,10 +4,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from popemu.agents.errors import InputError
-from popemu.network.settings import MAX_AGENTS
-
-# Above `MAX_AGENTS`, only an engine that keeps counts can hold it.
-MAX_POPULATION = 10**12
+from popemu.network.system import MAX_POPULATION
 
 
 def head_counts(
@@ -40,15 +37,6 @@ def head_counts(
             "for example by giving one state the count 'rest'"
         )
     return counts
-
-
-def check_one_by_one(n: int) -> None:
-    """Refuse more agents than can be kept one by one."""
-    if n > MAX_AGENTS:
-        raise InputError(
-            f"population has {n:,} agents; the limit is {MAX_AGENTS:,} where each agent is kept, "
-            f"and {MAX_POPULATION:,} for a bare protocol with --engine counts"
-        )
 
 
 def _rescale(counts: list[int], size: int) -> list[int]:

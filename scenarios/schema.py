@@ -35,10 +35,10 @@ from popemu.network.settings import (
     KeyProblem,
     Settings,
 )
+from popemu.network.system import MAX_POPULATION
 from popemu.scenarios.formats.text import shorten
 from popemu.scenarios.limits import Limit, Time
 from popemu.scenarios.overrides import PROTOCOL_SOURCES, apply_overrides
-from popemu.scenarios.population import MAX_POPULATION
 from popemu.scenarios.problems import explain_problem, show_number
 
 VERSION = 1

@@ -105,7 +105,8 @@ def export(run: str | Path, table: str) -> Iterator[Sequence[Any]]:
     Args:
         run: the folder of a run or of a counterexample.
         table: "encounters" (who met, and what was omitted), "simulated" (the witness: each
-            interaction that changed a state) or "counts" (of states, after each change).
+            interaction that changed a state) or "counts" (of states, after each change). A run
+            on the counts engine has only "counts", at the encounters of its history.
 
     Returns:
         The rows, after one row of column names.

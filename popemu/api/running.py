@@ -26,7 +26,8 @@ def run(
     Args:
         scenario: a `Scenario`, the path of a scenario file, or a name from `bundled()`.
         engine: "processes" (one for each agent), "inline" (all in this process) or "compiled"
-            (needs Numba). All give the same execution.
+            (needs Numba), which all give the same execution. Or "counts" (needs Numba), for a bare
+            protocol with up to 10^12 agents, on which a seed gives another run.
         seed: replaces the scenario's. If neither has one, one is drawn.
         out: a new or empty folder for the results. Without one, nothing is written.
         report: also write `report.html` into `out`.

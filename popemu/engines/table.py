@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from popemu.network.engine import Engine
     from popemu.network.system import System
     from popemu.scenarios.plan import Plan
+    from popemu.scenarios.schema import Scenario
 
 # Compiling takes seconds, which only a longer run than this repays.
 _WORTH_COMPILING = 3_000_000
@@ -43,6 +44,8 @@ class EngineKind(NamedTuple):
     keeps: tuple[int, int] | None = None
     # The most agents for which it is advised.
     suits: float = float("inf")
+    # If not, it keeps only counts, and a seed gives another run than on the engines that do.
+    keeps_agents: bool = True
 
     @property
     def is_installed(self) -> bool:
@@ -51,6 +54,7 @@ class EngineKind(NamedTuple):
 
     def admit(self, system: System) -> None:
         """Refuse a system that this machine cannot hold, and name an engine that can."""
+        self._check_size(system)
         try:
             if self.check_room is not None:
                 self.check_room(system.n)
@@ -66,7 +70,21 @@ class EngineKind(NamedTuple):
     def execution(self, plan: Plan, options: Options | None = None) -> Execution:
         """A run of the plan on this engine, not yet started."""
         assert self.prepare is not None, "a cluster's execution is made where it listens"
+        self._check_size(plan.system)
         return self.prepare(plan, options or Options())
+
+    def vet(self, scenario: Scenario) -> None:
+        """Refuse what this engine cannot run, before planning it gives advice that is of no use."""
+        if not self.keeps_agents:
+            from popemu.scenarios.countable import check_countable
+
+            check_countable(scenario)
+
+    def _check_size(self, system: System) -> None:
+        from popemu.network.system import check_one_by_one
+
+        if self.keeps_agents:
+            check_one_by_one(system.n)
 
 
 def _check_room_for_processes(n: int) -> None:
@@ -102,6 +120,12 @@ def _compiled(plan: Plan, options: Options) -> Execution:
     return CompiledExecution(plan)
 
 
+def _on_counts(plan: Plan, options: Options) -> Execution:
+    from popemu.engines.counts.execution import CountsExecution
+
+    return CountsExecution(plan)
+
+
 PROCESSES = EngineKind(
     "processes",
     "one process each",
@@ -127,8 +151,17 @@ COMPILED = EngineKind(
     needs=("Numba", "fast"),
     keeps=(5_000, 200_000),
 )
+COUNTS = EngineKind(
+    "counts",
+    "counts engine",
+    help="a bare protocol, up to 10^12 agents",
+    prepare=_on_counts,
+    needs=("Numba", "fast"),
+    keeps=(0, 0),
+    keeps_agents=False,
+)
 #: What `--engine` takes, from the most lifelike to the fastest.
-ENGINES = {kind.name: kind for kind in (PROCESSES, INLINE, COMPILED)}
+ENGINES = {kind.name: kind for kind in (PROCESSES, INLINE, COMPILED, COUNTS)}
 #: What `popemu scheduler` runs on.
 CLUSTER = EngineKind("cluster", "one process each, over TCP")
 DEFAULT = PROCESSES

@@ -60,7 +60,7 @@ def run_charts(result: Result) -> list[Chart]:
     charts = [_counts(result)]
     if any(sample.named for sample in result.samples):
         charts.append(_naming(result))
-    if result.simulated:
+    if result.simulated and result.states is not None:
         charts.append(_cost(result))
     return charts
 
@@ -75,7 +75,7 @@ def states_by_prominence(result: Result) -> list[str]:
 
 def _counts(result: Result) -> Chart:
     states, legend = states_by_prominence(result), []
-    times = [sample.encounter for sample in result.samples]
+    times = [float(sample.encounter) for sample in result.samples]
     series = {q: [s.counts.get(q, 0) for s in result.samples] for q in states[: len(COLOURS)]}
     if len(states) > len(COLOURS):
         series.popitem()
@@ -87,6 +87,8 @@ def _counts(result: Result) -> Chart:
         legend += _shade_faults(axes, result)
         svg = _svg(axes, result.encounters)
     about = "How many agents are in each state, in the two-way run that the audit built."
+    if result.states is None or not result.plan.seeks_witness:
+        about = "How many agents are in each state."
     return Chart("States over time", about, svg, legend)
 
 
@@ -145,7 +147,7 @@ def _shade_faults(axes: Any, result: Result) -> list[Key]:
         if begun := [(at, until) for at, until in ranges if at < end]:
             legend.append(Key(label, colour, None))
         for at, until in begun:
-            axes.axvspan(at, min(until, end), color=colour, alpha=0.7, linewidth=0, zorder=0)
+            axes.axvspan(at, float(min(until, end)), color=colour, alpha=0.7, linewidth=0, zorder=0)
     if faults := [fault.at for fault in scenario.faults if fault.at < end][:200]:
         axes.vlines(faults, 0, 1, "#777777", ":", transform=axes.get_xaxis_transform(), linewidth=1)
         legend.append(Key("an agent is killed, is paused or leaves", "#777777", DASHES[2]))

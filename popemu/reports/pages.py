@@ -49,7 +49,7 @@ def write_run_page(result: Result, folder: Path | None = None) -> Path:
     assert result.out is not None
     is_sound = all(violation.kind != MISMATCH for violation in result.violations)
     diagram = None
-    if is_sound:
+    if is_sound and result.states is not None:
         saved = SavedRun(result.out)
         with spelled_by(saved.unicode):
             diagram = diagram_data(saved, result)

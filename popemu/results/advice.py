@@ -1,12 +1,12 @@
 """What to do about a run that hit its encounter limit."""
 
 import math
-from collections import Counter
 from typing import NamedTuple
 
 from popemu.auditing.verdict import INCONCLUSIVE
 from popemu.network.models import READ
 from popemu.results.facts import RunFacts
+from popemu.scenarios.limits import MAX_LIMIT
 from popemu.scenarios.naming_time import naming_time
 from popemu.scenarios.restlessness import keeps_counts, swap_warnings
 
@@ -15,7 +15,6 @@ _SQUARES_TO_SILENCE = 500
 # The encounters still to play from which a faster engine saves more than it costs to start.
 _LONG_FOR = {"processes": 10**6, "cluster": 10**6, "inline": 10**8}
 _FEW_AGENTS = 16
-_HIGHEST_LIMIT = 10**18
 
 
 class Advice(NamedTuple):
@@ -38,9 +37,9 @@ def advise(result: RunFacts) -> Advice | None:
     wanted = max(10 * result.encounters, 4 * naming, 1_000)
     if simulator.names_agents or simulator.needs_leader:
         wanted = max(wanted, settling)
-    wanted = min(wanted, _HIGHEST_LIMIT)
+    wanted = min(wanted, MAX_LIMIT)
     unit = 10 ** int(math.log10(wanted))
-    limit = math.ceil(wanted / unit) * unit
+    limit = -(-math.ceil(wanted) // unit) * unit
     # Lean saves the interactions that change nothing, and none of the time spent on naming.
     lean = (
         simulator.has_lean
@@ -48,7 +47,7 @@ def advise(result: RunFacts) -> Advice | None:
         and not plan.scenario.simulator.lean
         and plan.goal != "limit"
         and result.agents >= _FEW_AGENTS
-        and (naming < settling / 10 or None not in result.names)
+        and (naming < settling / 10 or None not in (result.names or ()))
     )
     return Advice(limit, _faster_engine(result, limit), lean)
 
@@ -60,7 +59,7 @@ def _is_stuck(result: RunFacts) -> bool:
             return True
     else:
         is_whole = not result.debts and plan.meets_its_partner
-        for counts in (plan.system.counts, *([Counter(result._finals)] if is_whole else [])):
+        for counts in (plan.system.counts, *([result._final_counts] if is_whole else [])):
             if plan.goal == "silent" and swap_warnings(plan.protocol, counts):
                 return True
             is_split = plan.goal == "consensus" and result.consensus is None

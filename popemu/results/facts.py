@@ -1,7 +1,9 @@
 """The facts of a finished run, from which both its JSON and its summary are made."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from popemu.agents.events import State
 from popemu.agents.simulator import Name
@@ -28,7 +30,8 @@ class RunFacts:
     agents: int
     encounters: int
     omissions: int
-    leader_omissions: int
+    # This, `states` and `names` are None on the counts engine, which has no agents.
+    leader_omissions: int | Any
     apart: int
     useful: int
     simulated: int
@@ -42,16 +45,19 @@ class RunFacts:
     seconds: float
     out: Path | None
     digest: str
-    states: list[str]
-    names: list[Name | None]
+    states: list[str] | None
+    names: list[Name | None] | None
     # Each agent's label in the scheduler's file; None if there is no file.
     labels: list[str] | None = None
     # The events that were handed to agents; None on an engine that has no deliveries.
     deliveries: int | None = None
     # Interactions that only one of their two agents carried out; None if a witness was sought.
     torn: int | None = None
+    # What holds for every run on its engine.
+    notes: list[str] = field(default_factory=list)
     # For popemu's own summaries and reports.
     plan: Plan = field(init=False, compare=False)
     samples: list[Sample] = field(init=False, compare=False)
     engine_title: str = field(init=False, compare=False)
     _finals: list[State] = field(init=False, compare=False)
+    _final_counts: Mapping[State, int] = field(init=False, compare=False)

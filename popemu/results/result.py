@@ -10,6 +10,7 @@ from popemu.agents.errors import InputError
 from popemu.agents.events import State, text_of
 from popemu.agents.spelling import quote
 from popemu.auditing.auditor import Auditor
+from popemu.auditing.counted import BETWEEN_BATCHES, OWN_SEEDS, CountsAuditor
 from popemu.auditing.history import Sample
 from popemu.auditing.verdict import OK, conclude
 from popemu.results.facts import RunFacts
@@ -30,7 +31,8 @@ class Result(RunFacts):
       interactions that came of it, and `changes` those that changed a state. With
       `expect.witness = false`, `torn` counts those that only one of two agents carried out.
     - `states`, `counts` and `consensus` give the final states as text, and `names` the names.
-      `labels` has each agent's label in the scheduler's file, or is None.
+      `labels` has each agent's label in the scheduler's file, or is None. The counts engine has
+      no agents, so there `states` and `names` are None too.
     - `digest` is equal for equal executions, and `out` is the run folder, if there is one.
 
     Printed, it is the summary. In a notebook it also shows the plots.
@@ -40,12 +42,15 @@ class Result(RunFacts):
         """The object in `result.json`."""
         keys = {f.name: getattr(self, f.name) for f in fields(self) if f.init}
         keys["violations"] = [violation.as_dict() for violation in self.violations]
-        keys["names"] = [list(name) if type(name) is tuple else name for name in self.names]
+        if self.names is not None:
+            keys["names"] = [list(name) if type(name) is tuple else name for name in self.names]
         return {"version": VERSION, **keys, "out": self.out and str(self.out)}
 
     @property
     def values(self) -> list[Any]:
         """The final states as the protocol's own Python objects, where `states` has their text."""
+        if self.states is None:
+            raise InputError("the counts engine keeps no agents, so it has no values; see counts")
         return [self.plan.protocol.decode(state) for state in self._finals]
 
     def history(self) -> Any:
@@ -119,13 +124,19 @@ def result_of(
         counts=dict(sorted(Counter(states).items())),
         seconds=round(seconds, 6),
         out=out,
-        digest=tally.digest(states, auditor.names),
+        digest=tally.digest(states, auditor.names) if states else "",
         states=states,
         names=auditor.names,
         deliveries=deliveries,
         torn=None if plan.seeks_witness else tally.torn,
         labels=None if plan.context.labels is None else list(plan.context.labels),
     )
+    if isinstance(auditor, CountsAuditor):
+        result.counts = dict(sorted((label[q], count) for q, count in witness.counts.items()))
+        result.digest, result.notes = auditor.digest(result.counts), [OWN_SEEDS]
+        result.states = result.names = result.leader_omissions = None
+        result.warnings += [BETWEEN_BATCHES] if auditor.has_gaps else []
+    result._final_counts = witness.counts
     result.plan, result.engine_title, result._finals = plan, engine_title, auditor.states
     result.samples = [
         sample._replace(counts={label[q]: count for q, count in sample.counts.items()})

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from popemu.auditing.counted import BETWEEN_BATCHES
 from popemu.auditing.verdict import OK, VIOLATED
 from popemu.auditing.violation import UNMATCHED
 from popemu.auditing.warnings import disturbances, listing
@@ -78,6 +79,8 @@ def headline(result: RunFacts) -> str:
     ending = f"the run {_ENDINGS[result.ended]} after {plural(result.encounters, 'encounter')}"
     if result.verdict == OK and not result.plan.seeks_witness:
         return f"{ending}, and every check held on the agents' own states; no witness was sought."
+    if result.verdict == OK and result.states is None:
+        return f"{ending}, and every check held on the counts of this fault-free two-way run."
     if result.verdict == OK:
         return f"{ending}, and the audit found a fault-free two-way run that matches it."
     if result.verdict == VIOLATED:
@@ -96,6 +99,7 @@ def setup_rows(result: RunFacts) -> list[tuple[str, str]]:
         ("Adversary", adversary_title(plan.scenario.adversary, plan.context.labels)),
         ("Schedule", f"{plan.scenario.scheduler.kind}, seed {result.seed}"),
         *([("File", plan.reading)] if plan.reading else []),
+        *(("Note", note) for note in result.notes),
     ]
 
 
@@ -138,14 +142,20 @@ def outcome_rows(result: RunFacts) -> list[tuple[str, str]]:
         rows.append(("Consensus", result.consensus or "none"))
     expectations = result.plan.expectations
     labels = [*expectations.moves, *(check.label or check.text for check in expectations.always)]
+    if BETWEEN_BATCHES in result.warnings:
+        labels[len(expectations.moves) :] = [
+            f"{label} (between batches)" for label in labels[len(expectations.moves) :]
+        ]
     if result.verdict == OK:
         labels += [check.text for check in expectations.at_goal]
         if result.ended == "silent":
             labels += [check.label or check.text for check in expectations.once_settled]
     if result.verdict != VIOLATED:
-        names = ["unique names"] if any(name is not None for name in result.names) else []
+        names = ["unique names"] if any(name is not None for name in result.names or ()) else []
         basis = "witness" if result.plan.seeks_witness else "every step is the protocol's"
-        rows.append(("Audit held", ", ".join([basis, *names, *labels])))
+        # On counts there are no steps to audit.
+        held = labels if result.states is None else [basis, *names, *labels]
+        rows.append(("Audit held", ", ".join(held) or "no condition was judged"))
     if result.labels is not None and result.violations and result.violations[0].agents:
         named = (f"agent {a} is {result.labels[a]!r}" for a in result.violations[0].agents[:8])
         rows.append(("Labels", f"{', '.join(named)} in the file"))

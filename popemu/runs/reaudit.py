@@ -6,8 +6,10 @@ from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
+from popemu.agents.errors import InputError
 from popemu.agents.spelling import spelled_by
 from popemu.auditing.auditor import Auditor
+from popemu.auditing.counted import OWN_SEEDS
 from popemu.auditing.verdict import VIOLATED
 from popemu.auditing.violation import MISMATCH, Violation
 from popemu.engines.execution import Execution
@@ -36,6 +38,7 @@ def replay_run(
 ) -> Result:
     """Run it again, and report any difference as a `mismatch`."""
     engine, trace = engine_for(saved, chosen), saved.trace
+    check_same_runs(saved, engine)
     # Read first, so that a damaged file is reported before the work and not after it.
     expected = None if trace.ended == "failed" else saved.result
     with spelled_by(saved.unicode):
@@ -75,6 +78,17 @@ def engine_for(saved: SavedRun, chosen: str | None) -> EngineKind:
     """The chosen engine, or else the one that the run had. A cluster's is the default one."""
     had = saved.trace.engine
     return find_engine(chosen or (had if had in ENGINES else DEFAULT.name))
+
+
+def check_same_runs(saved: SavedRun, engine: EngineKind) -> None:
+    """Raise `InputError` if the saved seed gives another run on this engine."""
+    if engine.keeps_agents != saved.trace.has_agents:
+        had = recorded_engine(saved.trace.engine)
+        raise InputError(
+            f"{saved.folder} was run with the engine {had.name}, so {engine.name} cannot play it "
+            f"again: {OWN_SEEDS}. Leave the engine out, or start a new run with: "
+            + shell("run", saved.folder / SCENARIO, "--engine", engine.name)
+        )
 
 
 def go_through(saved: SavedRun, execution: Execution, stretches: int, watcher: Watcher) -> None:

@@ -16,7 +16,14 @@ from popemu.runs.folder.disk import busy, locked, write_json
 from popemu.runs.folder.inputs import is_saved_as
 from popemu.runs.folder.reader import DamagedResult, SavedRun, limited, run_folder
 from popemu.runs.folder.recorder import RESULT, SCENARIO, TRACE, Recorder
-from popemu.runs.reaudit import UNFINISHED, audit_run, engine_for, go_through, options_for
+from popemu.runs.reaudit import (
+    UNFINISHED,
+    audit_run,
+    check_same_runs,
+    engine_for,
+    go_through,
+    options_for,
+)
 from popemu.runs.runner import conduct, plan_for
 from popemu.runs.watcher import Watcher
 from popemu.scenarios.schema import Scenario
@@ -110,6 +117,7 @@ def _carry_on(
     watcher: Watcher,
 ) -> Result:
     engine = chosen.engine if isinstance(chosen, Cluster) else engine_for(saved, chosen)
+    check_same_runs(saved, engine)
     if chosen is None and saved.trace.engine == CLUSTER.name:
         watcher.remark("this cluster's run goes on with local agents, since --bind is not given")
     # An earlier limit is set again, since a kill may have kept it from the scenario's file.
@@ -147,6 +155,6 @@ def _catch_up(
             hold()
             watcher.progress(done, total, note)
 
-        go_through(saved, execution, len(saved.trace.checkpoints), Watcher(on_progress=progress))
+        go_through(saved, execution, saved.trace.lasting, Watcher(on_progress=progress))
     if mismatch := execution.auditor.violations.get(MISMATCH):
         raise InputError(f"{saved.folder} cannot be resumed: {mismatch.message}")

@@ -46,7 +46,9 @@ def plan_for(
 ) -> Plan:
     """The plan, with those keys of `given` set that are not None. The watcher is shown it."""
     overrides = {key: value for key, value in given.items() if value is not None}
-    plan = make_plan(load(scenario, overrides), admit=engine.admit)
+    loaded = load(scenario, overrides)
+    engine.vet(loaded)
+    plan = make_plan(loaded, admit=engine.admit)
     if watcher is not None and watcher.on_plan is not None:
         watcher.on_plan(plan)
         for warning in plan.forecasts(probe=True) if forecast else ():

@@ -15,6 +15,8 @@ from popemu.auditing.witness import Interaction
 from popemu.network.models import MARK_TEXT, Mark
 from popemu.results.result import state_texts
 from popemu.runs.folder.reader import SavedRun
+from popemu.runs.reaudit import audit_run
+from popemu.runs.watcher import Watcher
 
 Row: TypeAlias = Sequence[Any]
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]?\d+)?")
@@ -27,6 +29,13 @@ def read_table(run: str | Path, table: str) -> Iterator[Row]:
     saved = SavedRun(run)
     if saved.is_edited:
         raise InputError(f"the scenario in {saved.folder} was edited after the run")
+    if not saved.trace.has_agents:
+        if table.lower() != "counts":
+            raise InputError(
+                f"{saved.folder} was run on the counts engine, which keeps no agents, so it has no "
+                f"table {table.lower()!r}; export counts, or run it again on another engine"
+            )
+        return _spelled_rows(_samples(saved), saved.unicode)
     return _spelled_rows(_TABLES[table.lower()](saved), saved.unicode)
 
 
@@ -94,6 +103,18 @@ def _counts(saved: SavedRun) -> Iterator[Row]:
         counts.update((step.starter_after, step.reactor_after))
     for encounter in dict.fromkeys((now, saved.trace.encounters)):
         yield encounter, *(counts[state] for state in states)
+
+
+def _samples(saved: SavedRun) -> Iterator[Row]:
+    """The history of a run on counts, which has too many changes for a row each."""
+    result = audit_run(saved, Watcher())
+    for violation in result.violations:
+        if violation.kind == MISMATCH:
+            raise InputError(f"{saved.folder} does not agree with itself: {violation.message}")
+    states = sorted({*_texts(saved).values()}.union(*(s.counts for s in result.samples)))
+    yield "encounter", *states
+    for sample in result.samples:
+        yield sample.encounter, *(sample.counts.get(state, 0) for state in states)
 
 
 def _label_columns(saved: SavedRun) -> tuple[Row, Callable[[int, int], Row]]:

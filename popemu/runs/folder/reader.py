@@ -17,7 +17,7 @@ from popemu.auditing.lookout import Lookout
 from popemu.auditing.tally import Tally
 from popemu.auditing.violation import MISMATCH
 from popemu.engines.execution import Execution
-from popemu.engines.table import fastest
+from popemu.engines.table import fastest, find_engine
 from popemu.network.block import Block, Commit
 from popemu.network.engine import AgentFailure, Engine
 from popemu.network.models import NOTHING
@@ -150,11 +150,15 @@ class SavedRun:
 
     def as_recorded(self) -> Execution:
         """Good for the stretches whose commits were kept."""
+        if not self.trace.has_agents:
+            return find_engine(self.trace.engine).execution(self.plan)
         return _Playback(self.plan, self.trace)
 
     def execution(self, until: int | None = None) -> Execution:
         """Good up to `until`, or the end: from the commits if they are there, else derived."""
         trace = self.trace
+        if not trace.has_agents:
+            return self.as_recorded()
         until = trace.encounters if until is None else until
         if trace.is_full or (trace.kept and until <= trace.checkpoints[trace.kept - 1].encounters):
             return self.as_recorded()

@@ -2,6 +2,7 @@
 
 It holds no schedule, which the seed gives again, and no code: for a Python rule it holds the
 entries of δ that were used. Each stretch has the running tally, and its commits if they were kept.
+A run on counts has no commits, and its last tally is in the end.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,9 +17,11 @@ from popemu.agents.outcomes import Outcome, Table
 from popemu.agents.protocol import Protocol
 from popemu.agents.spelling import VERSIONS, current_unicode
 from popemu.auditing.auditor import Auditor
+from popemu.auditing.counted import CountsAuditor
 from popemu.auditing.tally import Tally
 from popemu.auditing.violation import Violation
 from popemu.engines.execution import Stretch
+from popemu.engines.table import recorded_engine
 from popemu.network.block import Commit
 from popemu.network.engine_options import AUTO, delivery_mode
 from popemu.runs.folder.disk import check_version
@@ -26,6 +29,8 @@ from popemu.runs.folder.records import Position, RecordWriter, read_records
 from popemu.scenarios.plan import Plan, Recorded
 
 VERSION = 2
+# A run on counts is derived again from its seed, so this changes whenever the chain's draws do.
+CHAIN_VERSION = 1
 # What reading a record of the wrong shape can raise.
 MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError)
 
@@ -42,6 +47,8 @@ class TraceWriter:
         plan = self._plan
         header = {"version": VERSION, "scenario": scenario_hash, "engine": engine}
         header |= {"deliver": deliver, "deliveries": deliveries}
+        if not recorded_engine(engine).keeps_agents:
+            header["chain"] = CHAIN_VERSION
         if plan.scenario.protocol.python is not None:
             header["states"] = plan.system.population
             header["has_output"] = plan.protocol.has_output
@@ -53,7 +60,7 @@ class TraceWriter:
 
     def add(self, stretch: Stretch, auditor: Auditor, deliveries: int | None) -> None:
         """Write a stretch, and the tally after it."""
-        record: dict[str, Any] = {"tally": asdict(auditor.tally), "commits": stretch.commits}
+        record: dict[str, Any] = {"tally": _tally(auditor), "commits": stretch.commits}
         record["deliveries"] = deliveries
         if self._plan.has_hidden_marks and stretch.block is not None:
             record["marks"] = stretch.block.marks.tobytes()
@@ -66,7 +73,11 @@ class TraceWriter:
     def end(self, auditor: Auditor, digest: str) -> None:
         """Write how the run ended."""
         stall = auditor.stall
-        record = {"ended": auditor.ended, "digest": digest, "doubts": auditor.unsettled}
+        record: dict[str, Any] = {"ended": auditor.ended, "digest": digest}
+        record["doubts"] = auditor.unsettled
+        if isinstance(auditor, CountsAuditor):
+            # Not a stretch, since a run with a later limit does not pass through it.
+            record["tally"] = _tally(auditor)
         self._append("end", {**record, "stall": stall and stall.as_dict()}, auditor.waits)
 
     def _append(
@@ -80,6 +91,10 @@ class TraceWriter:
             record["outputs"] = _newest(protocol.outputs, self._outputs)
             self._entries, self._outputs = len(protocol.known), len(protocol.outputs)
         self._records.append({"kind": kind, **record})
+
+
+def _tally(auditor: Auditor) -> dict[str, int | str]:
+    return {key: _wide(value) for key, value in asdict(auditor.tally).items()}
 
 
 def _wide(number: int) -> int | str:
@@ -99,6 +114,8 @@ class Trace:
         self.checkpoints: list[Tally] = []
         # How many stretches at the start have their commits.
         self.kept = 0
+        # How many of the checkpoints a resumed run passes through.
+        self.lasting = 0
         # Where a resumed run writes on.
         self.open_end = Position()
         # The limit that a `resume` gave it last, if any did.
@@ -131,6 +148,11 @@ class Trace:
     def is_full(self) -> bool:
         """Whether every stretch has its commits."""
         return self.kept == len(self.checkpoints)
+
+    @property
+    def has_agents(self) -> bool:
+        """False for a run on counts."""
+        return recorded_engine(self.engine).keeps_agents
 
     @property
     def version(self) -> int:
@@ -196,10 +218,12 @@ class Trace:
                 self.unsettled = list(record["doubts"])
                 self.stall = record["stall"] and Violation.from_dict(record["stall"])
             else:
+                self.lasting += 1
                 if self.is_full and record["commits"] is not None:
                     self.kept += 1
                 made = record.get("deliveries")
                 self.deliveries = None if made is None else int(made)
+            if record["kind"] == "stretch" or "tally" in record:
                 self.checkpoints.append(Tally(**{k: int(v) for k, v in record["tally"].items()}))
             if record["kind"] != "limit":
                 del self.scenario_hashes[:-1]
@@ -218,6 +242,8 @@ class Trace:
 
     def _read_header(self, header: dict[str, Any]) -> None:
         check_version(self.path, header["version"], VERSION)
+        if "chain" in header:
+            check_version(self.path, header["chain"], CHAIN_VERSION)
         self._header = header
         self.scenario_hashes, self.engine = [header["scenario"]], str(header["engine"])
         self.deliver = delivery_mode(header.get("deliver", AUTO))

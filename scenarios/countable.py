@@ -1,9 +1,14 @@
 """Which scenarios can be played on counts alone, with no agent told from another."""
 
 from popemu.agents.errors import InputError
+from popemu.agents.simulators import bundled_simulators
 from popemu.agents.simulators.direct import Direct
+from popemu.network.models import MODELS
 from popemu.network.settings import MAX_AGENTS
 from popemu.scenarios.schema import Scenario
+
+# In one unit of parallel time.
+_MAX_BURSTS = 1_000
 
 
 def is_countable(scenario: Scenario) -> bool:
@@ -18,6 +23,18 @@ def check_countable(scenario: Scenario) -> None:
             f"the counts engine {reason}; or use --engine {_engine_for(scenario)}, "
             f"with at most {MAX_AGENTS:,} agents"
         )
+
+
+def burst_warnings(scenario: Scenario, n: int) -> list[str]:
+    """A warning if the omission rate changes too often for batches and jumps to pay."""
+    bursts = scenario.adversary and scenario.adversary.bursts
+    if not bursts or not MODELS[scenario.model].omissions or n <= _MAX_BURSTS * bursts.every:
+        return []
+    return [
+        f"adversary.bursts.every = {bursts.every:,} makes {n // bursts.every:,} bursts in a unit "
+        "of parallel time, and the counts engine plays each by itself, which is slow; make them "
+        "longer and rarer, or use their mean rate"
+    ]
 
 
 def _obstacle(scenario: Scenario) -> str | None:
@@ -63,6 +80,7 @@ def _is_bare(scenario: Scenario) -> bool:
 def _engine_for(scenario: Scenario) -> str:
     """The compiled engine takes less than the inline one, which takes everything."""
     name, adversary = scenario.simulator.name, scenario.adversary
-    is_users = not isinstance(name, str) or ":" in name
+    proved = [label for label, kind in bundled_simulators().items() if kind.sound_in]
+    has_kernel = str(name).strip().lower() in ("auto", *proved)
     is_adaptive = adversary is not None and adversary.kind == "adaptive"
-    return "inline" if is_users or is_adaptive or scenario.protocol.python else "compiled"
+    return "compiled" if has_kernel and not (is_adaptive or scenario.protocol.python) else "inline"

@@ -9,13 +9,18 @@ from dataclasses import replace
 from popemu.agents.events import State
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.history import MAX_SAMPLES, History
+from popemu.auditing.monotony import is_monotone
 from popemu.auditing.tally import Tally
 from popemu.scenarios.plan import Plan
 
+MONOTONE = (
+    "the `always` conditions were checked between batches of encounters, which misses nothing, "
+    "since each bounds a sum that can move only one way"
+)
 OWN_SEEDS = "a seed repeats on the counts engine, but gives another run than on the other engines"
 BETWEEN_BATCHES = (
-    "the `always` conditions were checked only between batches of encounters, so one that failed "
-    "and held again within a batch was missed"
+    "the `always` conditions were checked only between batches of encounters, so a failure within "
+    "a batch is seen at its end, or not at all if the condition holds again by then"
 )
 
 
@@ -54,6 +59,14 @@ class CountsAuditor(Auditor):
         """A state may have come and gone unseen, but then δ was asked about it."""
         if self.plan.scenario.protocol.python is not None:
             self.seen.update(state for pair in self.plan.protocol.known for state in pair)
+
+    def remarks(self) -> tuple[list[str], list[str]]:
+        """The result's notes and further warnings."""
+        if not self.has_gaps:
+            return [OWN_SEEDS], []
+        if not self.violations and is_monotone(self.plan):
+            return [OWN_SEEDS, MONOTONE], []
+        return [OWN_SEEDS], [BETWEEN_BATCHES]
 
     def digest(self, counts: Mapping[str, int]) -> str:
         """The digest of a run that ends with these counts. JSON, since integers pass 64 bits."""

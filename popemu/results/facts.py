@@ -53,7 +53,7 @@ class RunFacts:
     deliveries: int | None = None
     # Interactions that only one of their two agents carried out; None if a witness was sought.
     torn: int | None = None
-    # What holds for every run on its engine.
+    # What to know about how its engine ran it.
     notes: list[str] = field(default_factory=list)
     # For popemu's own summaries and reports.
     plan: Plan = field(init=False, compare=False)

@@ -10,7 +10,7 @@ from popemu.agents.errors import InputError
 from popemu.agents.events import State, text_of
 from popemu.agents.spelling import quote
 from popemu.auditing.auditor import Auditor
-from popemu.auditing.counted import BETWEEN_BATCHES, OWN_SEEDS, CountsAuditor
+from popemu.auditing.counted import CountsAuditor
 from popemu.auditing.history import Sample
 from popemu.auditing.verdict import OK, conclude
 from popemu.results.facts import RunFacts
@@ -133,9 +133,10 @@ def result_of(
     )
     if isinstance(auditor, CountsAuditor):
         result.counts = dict(sorted((label[q], count) for q, count in witness.counts.items()))
-        result.digest, result.notes = auditor.digest(result.counts), [OWN_SEEDS]
+        result.digest = auditor.digest(result.counts)
         result.states = result.names = result.leader_omissions = None
-        result.warnings += [BETWEEN_BATCHES] if auditor.has_gaps else []
+        result.notes, doubts = auditor.remarks()
+        result.warnings += doubts
     result._final_counts = witness.counts
     result.plan, result.engine_title, result._finals = plan, engine_title, auditor.states
     result.samples = [

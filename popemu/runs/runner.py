@@ -16,6 +16,7 @@ from popemu.results.summary import printable, shell
 from popemu.runs.folder.logs import open_log
 from popemu.runs.folder.recorder import AGENTS_LOG, LOG, Recorder
 from popemu.runs.watcher import Interrupted, Watcher
+from popemu.scenarios.countable import burst_warnings
 from popemu.scenarios.files import ScenarioLike, load
 from popemu.scenarios.plan import Plan, make_plan
 from popemu.statespace.stalls import judge_progress
@@ -53,6 +54,8 @@ def plan_for(
         watcher.on_plan(plan)
         for warning in plan.forecasts(probe=True) if forecast else ():
             watcher.remark(f"warning: {printable(warning)}")
+        for warning in () if engine.keeps_agents else burst_warnings(loaded, plan.system.n):
+            watcher.remark(f"warning: {warning}")
     return plan
 
 

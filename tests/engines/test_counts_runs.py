@@ -126,6 +126,13 @@ def test_the_default_limit_stops_a_protocol_that_never_rests(monkeypatch):
     assert "stop.max_time" in result.unsettled[-1]
 
 
+def test_bursts_that_are_too_many_for_the_population_get_a_warning():
+    keys = {"adversary": {"bursts": {"every": 10, "length": 2}}, "stop": {"max_encounters": 30}}
+    for size, is_slow in ((10**4, False), (10**9, True)):
+        warnings = run(model="T1", size=size, **keys).warnings
+        assert any("plays each by itself" in warning for warning in warnings) == is_slow
+
+
 def test_a_trillion_agents_take_no_memory():
     given = scenario(size=10**12, stop={"when": "limit", "max_encounters": 1_000})
     popemu.run(given, engine="counts")
@@ -141,6 +148,7 @@ def test_a_trillion_agents_take_no_memory():
     ("keys", "cause", "engine"),
     [
         ({"simulator": "ids"}, "no simulator", "compiled"),
+        ({"simulator": "token-as-printed"}, "no simulator", "inline"),
         ({"model": "I1"}, "expect.witness = false", "compiled"),
         ({"model": "T1", "simulator": "direct"}, "expect.witness = false", "compiled"),
         ({"scheduler.script": "0>1"}, "uniform", "compiled"),

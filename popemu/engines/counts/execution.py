@@ -7,11 +7,13 @@ omission rate changes, so neither the clock nor the limit has a say before the l
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import product
 from typing import NoReturn
 
 from popemu.agents.errors import InputError, RuleError
 from popemu.agents.events import text_of
+from popemu.agents.protocol import Protocol
 from popemu.auditing.counted import CountsAuditor
 from popemu.auditing.tally import Tally
 from popemu.engines.counts.chain import Chain, Mode
@@ -19,9 +21,9 @@ from popemu.engines.counts.rates import Rates
 from popemu.engines.execution import Execution, Stretch
 from popemu.engines.interrupts import uninterrupted
 from popemu.network.block import NO_ENCOUNTERS, Block
-from popemu.network.engine import Engine
-from popemu.network.models import Mark
-from popemu.scenarios.countable import check_countable
+from popemu.network.engine import Engine, Logs
+from popemu.network.models import MODELS, Mark
+from popemu.scenarios.countable import burst_warnings, check_countable
 from popemu.scenarios.plan import Plan
 from popemu.scenarios.schema import DEFAULT_MAX_ENCOUNTERS
 
@@ -45,7 +47,8 @@ class CountsExecution(Execution):
     def __init__(self, plan: Plan) -> None:
         check_countable(plan.scenario)
         _check_moves(plan)
-        self.plan = plan = replace(plan, default_limit=_default_limit(plan))
+        warnings = [*plan.warnings, *burst_warnings(plan.scenario, plan.system.n)]
+        self.plan = plan = replace(plan, default_limit=_default_limit(plan), warnings=warnings)
         self.engine, self.auditor = _NoAgents(), CountsAuditor(plan)
         self.draw = lambda count: NO_ENCOUNTERS
         self.on_stretch = lambda stretch: None
@@ -58,10 +61,15 @@ class CountsExecution(Execution):
         self._max_changes = _max_changes(plan)
         self._began = self._next_checkpoint = time.monotonic()
 
+    def start(self, logs: Logs) -> None:
+        """Have the kernel ready, so that the run's seconds leave compiling out."""
+        _compile()
+
     def play(self, until: int | None = None) -> Iterator[int]:
         """As `Execution.play`, but `until` must be an encounter at which the chain stops anyway."""
         end = self.plan.max_encounters if until is None else until
         while self._goes_on(end):
+            _compile()
             pause = time.monotonic() + _SECONDS_BETWEEN_YIELDS
             with uninterrupted():
                 self.torn = True
@@ -122,6 +130,12 @@ class CountsExecution(Execution):
         if (now := time.monotonic()) >= self._next_checkpoint:
             self._next_checkpoint = now + max(0.1, (now - self._began) / 20)
             self.on_stretch(Stretch(None, None))
+
+
+@cache
+def _compile() -> None:
+    """Apart from any run, during whose stretches Ctrl-C is held back."""
+    Chain(Protocol({("a", "a"): ("a", "b")}), MODELS["TW"], {"a": 2}, 0).advance(1, {})
 
 
 def _default_limit(plan: Plan) -> int:

@@ -133,6 +133,19 @@ def test_bursts_that_are_too_many_for_the_population_get_a_warning():
         assert any("plays each by itself" in warning for warning in warnings) == is_slow
 
 
+@pytest.mark.parametrize(
+    ("size", "condition", "notes", "warnings"),
+    [(10**6, "c < n", 0, 0), (10**8, "c < n", 0, 1), (10**8, "a == b", 1, 0)],
+)
+def test_the_result_says_where_always_was_checked(size, condition, notes, warnings):
+    stop = {"when": "limit", "max_encounters": 10**6}
+    result = run(size=size, expect={"always": [condition]}, stop=stop)
+    assert result.verdict == "ok"
+    assert sum("between batches" in text for text in result.notes) == notes
+    assert sum("between batches" in text for text in result.warnings) == warnings
+    assert ("(between batches)" in str(result)) == bool(warnings)
+
+
 def test_a_trillion_agents_take_no_memory():
     given = scenario(size=10**12, stop={"when": "limit", "max_encounters": 1_000})
     popemu.run(given, engine="counts")

@@ -42,3 +42,11 @@ def test_the_contact_sample_has_labels_and_skipped_deliveries():
     result = stored(SAMPLES / "contacts-run")
     assert result["labels"] == ["al", "bo", "cy", "di"]
     assert result["deliveries"] < result["encounters"]
+
+
+def test_the_sample_on_counts_is_derived_again_from_its_seed(tmp_path):
+    folder = shutil.copytree(SAMPLES / "counts-run", tmp_path / "run")
+    again = popemu.audit(folder)
+    assert (again.verdict, again.digest) == ("ok", stored(folder)["digest"])
+    assert list(popemu.export(folder, "counts"))[-1][0] == stored(folder)["encounters"]
+    assert again.digest in popemu.report(folder).read_text(encoding="utf-8")

@@ -151,3 +151,24 @@ def test_a_sweep_has_the_rows_of_single_runs():
     for row in sweep.rows:
         single = run(scenario(200).replace(size=row["size"], seed=row["seed"]))
         assert (row["verdict"], row["digest"]) == ("ok", single.digest)
+
+
+def test_encounters_pass_64_bits_in_every_file(tmp_path):
+    rare = popemu.Scenario(
+        model="TW",
+        protocol="leader-election",
+        population={"leader": 5, "follower": "rest"},
+        size=5 * 10**10,
+        stop={"max_encounters": 2e19},
+        seed=1,
+    )
+    first = run(rare, tmp_path)
+    assert (first.ended, first.encounters) == ("max_encounters", 2 * 10**19)
+    assert f"--max-encounters {2 * 10**20}" in str(first)
+    resumed = popemu.resume(tmp_path, max_encounters=1e27)
+    assert (resumed.verdict, resumed.counts["leader"]) == ("ok", 1)
+    assert resumed.digest == run(rare.replace(stop=None)).digest
+    assert facts(popemu.audit(tmp_path)) == facts(resumed)
+    assert json.loads((tmp_path / "result.json").read_text())["encounters"] == resumed.encounters
+    assert list(popemu.export(tmp_path, "counts"))[-1][0] == resumed.encounters > 2**64
+    assert f"{resumed.encounters:,}" in popemu.report(tmp_path).read_text(encoding="utf-8")

@@ -1,4 +1,4 @@
-"""Record the sample run folders beside this file: python tests/data/format-2/record.py
+"""Record the sample run folders beside this file: python tests/data/format-2/record.py [NAME ...]
 
 Once format 2 is released, they stand for what users have stored and must stay as they are.
 """
@@ -33,6 +33,17 @@ RUNS = {
         """,
         ["--engine", "inline"],
     ),
+    "counts-run": (
+        """
+        model = "T1"
+        protocol.name = "approximate-majority"
+        population = {a = 1200000, b = 800000}
+        adversary = {rate = 0.2, until = 5000000}
+        expect.witness = false
+        stop.when = "consensus"
+        """,
+        ["--engine", "counts"],
+    ),
 }
 
 
@@ -41,7 +52,8 @@ def main():
         work = Path(temporary)
         (work / "contacts.csv").write_text(CONTACTS)
         shutil.copy(RELAYS, work)
-        for name, (scenario, flags) in RUNS.items():
+        for name in sys.argv[1:] or RUNS:
+            scenario, flags = RUNS[name]
             (work / "scenario.toml").write_text(scenario)
             words = ["run", "scenario.toml", "--seed", "1", "--out", name, *flags]
             subprocess.run([sys.executable, "-m", "popemu", *words], cwd=work, check=True)

@@ -132,16 +132,22 @@ def hypergeometric(rng: Any, good: int, total: int, sample: int) -> int:
         width = _HAT_SLOPE * math.sqrt(variance + 0.5) + _HAT_BASE
         neither = total - few - many + mode
         slope = log((few - mode + 1.0) * (many - mode + 1.0) / ((mode + 1.0) * (neither + 1.0)))
+        w, x = 1 / (mode + 1), 1 / (neither + 1)
+        v, z = 1 / (few - mode + 1), 1 / (many - mode + 1)
+        near, bend = min(mode, few - mode) // 2, (w * w + x * x + v * v + z * z) / 3
         while True:
             u = uniform(rng)
             y = centre + width * (uniform(rng) - 0.5) / u
             if -mode <= y < few - mode + 1:
-                d = math.floor(y)
-                if d == 0:
-                    break
-                rises = log_rise(mode, d) + log_rise(neither, d)
-                falls = log_rise(few - mode, -d) + log_rise(many - mode, -d)
-                if _accepts(u, d * slope - rises - falls):
+                d, goal = math.floor(y), 2 * log(u)
+                # Mostly the first order decides, as |log(1 + t) - t| <= t² for |t| <= 1/2.
+                height = d * (slope - (d - 1) * (w + x) / 2 - (d + 1) * (v + z) / 2)
+                reach = abs(d) + 0.5
+                if abs(d) > near or abs(goal - height) <= reach * reach * reach * bend:
+                    rises = log_rise(mode, d) + log_rise(neither, d)
+                    height = d * slope - rises - log_rise(few - mode, -d)
+                    height -= log_rise(many - mode, -d)
+                if goal <= height:
                     break
         count = mode + d
     if marked < good:

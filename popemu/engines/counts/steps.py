@@ -36,8 +36,10 @@ def draw_pair(rng: Any, tree: Any, n: int) -> tuple[int, int]:
     level = len(tree) >> 1
     while level:
         left_of_a, left_of_b = tree[a + level - 1], tree[b + level - 1]
-        a, x = a + level * (x >= left_of_a), x - left_of_a * (x >= left_of_a)
-        b, y = b + level * (y >= left_of_b), y - left_of_b * (y >= left_of_b)
+        # Masks, because the processor could not predict a branch here.
+        past_a, past_b = (left_of_a - x - 1) >> 63, (left_of_b - y - 1) >> 63
+        a, x = a + (level & past_a), x - (left_of_a & past_a)
+        b, y = b + (level & past_b), y - (left_of_b & past_b)
         level >>= 1
     return a, b
 

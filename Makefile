@@ -22,6 +22,7 @@ test-system: $(VENV)/.dev
 	$(BIN)/pytest -m system --quiet
 
 bench: $(VENV)/.dev
+	$(INSTALL) --requirement benchmarks/requirements.txt
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 docs: $(VENV)/.dev

@@ -154,6 +154,14 @@ def ppsim() -> Iterator[Figure]:
 
 
 @group
+def counts() -> Iterator[Figure]:
+    """The counts engine against a bare kernel, batss and ppsim."""
+    from counts import figures
+
+    yield from figures()
+
+
+@group
 def tabulate() -> Iterator[Figure]:
     """Working δ out for 200 states, against ppsim."""
     import ppsim

@@ -41,7 +41,10 @@ _LOGICAL = {*_COMPARISONS.values(), "and", "or"}
 
 
 class Term(NamedTuple):
-    """An operator and its operands; or "number" and a value; or "count" and a state's name."""
+    """An operator and its operands; or "number" and a value; or "count" and a state's name.
+
+    A claim about every population also has "start" with a state's name, and "agents" alone.
+    """
 
     kind: str
     parts: tuple[Any, ...]
@@ -104,7 +107,7 @@ def parse_condition(text: str, where: str, n: int | None, label: str | None = No
 
 def postfix(term: Term) -> Iterator[Term]:
     """Operands first, with each operator after its second and every later operand."""
-    if term.kind in ("number", "count"):
+    if term.kind in ("number", "count", "start", "agents"):
         yield term
         return
     for index, part in enumerate(term.parts):

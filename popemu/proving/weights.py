@@ -25,9 +25,13 @@ def rank(problem: Problem, moves: set[int], deadline: float) -> Lemma | None:
     together = Counter[int]()
     for move in moves:
         together.update(problem.effects[move])
-    for most in (-1, 0):
+    # Many moves are first tried with small weights that lower most of them, which saves rounds.
+    bounded = [f"(<= 0 w_{q} 1)" for q in range(len(problem.states))]
+    bounded.append(f"(<= {_gain(together)} (- {len(moves) * 9 // 10}))")
+    tries = [(0, bounded)] if len(moves) > 4 * _AT_ONCE else []
+    for most, facts in [*tries, (-1, []), (0, [f"(<= {_gain(together)} (- 1))"])]:
         solver, waiting = _weighing(problem, deadline), sorted(moves)
-        solver.add([f"(<= {_gain(together)} (- 1))"])
+        solver.add(facts)
         while waiting:
             spread = waiting[:: -(-len(waiting) // _AT_ONCE)]
             solver.add(f"(<= {_gain(problem.effects[t])} {'(- 1)' if most else 0})" for t in spread)

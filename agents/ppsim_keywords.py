@@ -1,21 +1,20 @@
 """What ppsim's `Simulation` takes beside a rule, and where each of those things goes here."""
 
 import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 from popemu.agents.errors import InputError
 
-_NO_REACTIONS = "reactions are not supported; write the rule as a dict of probabilities"
-_ENCOUNTERS = "time is counted in encounters here; divide by the number of agents for parallel time"
+_TIME = "time is counted in encounters here, and result.history() has ppsim's time for reactions"
 _PLACES = {
     "init_config": "give it to the scenario, as Scenario(population=...)",
     "seed": "give it to the scenario, as Scenario(seed=...)",
     "simulator_method": 'leave it out, and choose an engine, as in popemu.run(engine="compiled")',
-    "volume": f"it scales the rates of reactions, and {_NO_REACTIONS}",
-    "continuous_time": f"leave it out: {_ENCOUNTERS}",
-    "time_units": f"leave it out: {_ENCOUNTERS}",
-    "run_until": 'give the scenario stop={"max_encounters": time * n}, or a goal in stop.when',
+    "volume": "it scales the rates of reactions, so leave it out for a dict or a function",
+    "continuous_time": f"leave it out: {_TIME}",
+    "time_units": f"leave it out: {_TIME}",
+    "run_until": "set stop.max_time to protocol.parallel_time(time, n), or a goal in stop.when",
     "history_interval": "leave it out: result.history() has evenly spaced samples",
     "stopping_interval": "leave it out: the goal in stop.when is watched throughout the run",
     "timer": "leave it out: the command `popemu run` shows progress",
@@ -23,10 +22,7 @@ _PLACES = {
 
 
 def check_keywords(rule: Any, keywords: Iterable[str]) -> None:
-    """Refuse reactions, and any keyword of a run that the rule does not itself take."""
-    parts = rule if isinstance(rule, Iterable) and not isinstance(rule, Mapping) else [rule]
-    if not callable(rule) and any(type(part).__name__ == "Reaction" for part in parts):
-        raise InputError(f"ppsim's {_NO_REACTIONS}")
+    """Refuse any keyword of a run that the rule does not itself take."""
     stray = [key for key in keywords if key in _PLACES and not _takes(rule, key)]
     if stray:
         raise InputError(

@@ -7,7 +7,7 @@ import inspect
 from bisect import bisect_right
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from itertools import takewhile
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, cast
 
 from popemu.agents.copies import Copies
 from popemu.agents.equality import Representatives, lookalikes
@@ -25,6 +25,7 @@ from popemu.agents.outcomes import (
     unordered,
 )
 from popemu.agents.ppsim_keywords import check_keywords
+from popemu.agents.reactions import Reactions, reactions_in, species_name
 from popemu.agents.spelling import respell
 from popemu.agents.values import Codec, whole_text
 
@@ -57,6 +58,9 @@ class Protocol:
     """
 
     _merges_equals = False
+    _reactions: Reactions | None = None
+    # For reactions in a run: the parallel time in one unit of their own time.
+    pace: float | None = None
 
     def __init__(
         self,
@@ -97,30 +101,47 @@ class Protocol:
                 raise InputError(f"the outputs are unusable: {error}") from None
 
     @classmethod
-    def from_ppsim(cls, rule: Rule, transition_order: str = "symmetric", **parameters: Any) -> Self:
+    def from_ppsim(
+        cls, rule: Rule | Iterable[Any], transition_order: str = "symmetric", **parameters: Any
+    ) -> Self:
         """A rule written for ppsim 1.0.2, with the keywords that its `Simulation` takes.
 
         As in ppsim, values that are equal by `==` and hash are one state.
 
         Args:
-            rule: a dict or a function, as for `Protocol`.
+            rule: a dict or a function, as for `Protocol`, or a list of ppsim's reactions. Their
+                states are the names of the species.
             transition_order: "symmetric", "asymmetric" or "symmetric_enforced", as in ppsim.
-            parameters: keywords for a rule that is a function.
+            parameters: keywords for a rule that is a function. Reactions take `volume`, which by
+                default is the number of agents in each run.
         """
         order = transition_order.lower()
         if order not in TRANSITION_ORDERS:
             hint = suggest(order, TRANSITION_ORDERS)
             raise InputError(f"transition_order = {transition_order!r} is unknown; {hint}")
+        if (reactions := reactions_in(rule)) is not None:
+            return cls._from_reactions(reactions, parameters)
         check_keywords(rule, parameters)
         protocol = cls.__new__(cls)
         protocol._merges_equals = True
-        cls.__init__(protocol, rule, parameters=parameters)
+        cls.__init__(protocol, cast(Rule, rule), parameters=parameters)
         protocol._ppsim_order = order
         for pair in list(protocol._listed):
             try:
                 protocol.outcomes(*pair)
             except RuleError as error:
                 raise InputError(str(error)) from None
+        return protocol
+
+    @classmethod
+    def _from_reactions(cls, reactions: list[Any], keywords: dict[str, Any]) -> Self:
+        volume = keywords.pop("volume", None)
+        check_keywords(reactions, keywords)
+        if keywords:
+            raise InputError(f"reactions take volume, and not {', '.join(keywords)}")
+        protocol = cls({}, name="reactions")
+        protocol._reactions = Reactions(reactions, volume)
+        protocol.states = dict.fromkeys(protocol._reactions.species)
         return protocol
 
     @classmethod
@@ -145,6 +166,23 @@ class Protocol:
         if self.is_code:
             twin._forget_values()
         return twin
+
+    def fit_to(self, n: int) -> list[str]:
+        """Give a run's number of agents, on which reactions' rules depend. Returns warnings."""
+        if self._reactions is None:
+            return []
+        self._listed, self.pace, warnings = self._reactions.rules(n, self.states)
+        self.known = {}
+        return warnings
+
+    def parallel_time(self, time: float, n: int) -> float:
+        """The `stop.max_time` at which `n` agents reach what ppsim calls `time`.
+
+        The two differ only for reactions.
+        """
+        if n < 2:
+            raise InputError(f"n = {n!r}: must be a number of agents, 2 or more")
+        return time * (self._reactions.rules(n, self.states).pace if self._reactions else 1)
 
     def start_from(self, values: Iterable[object]) -> None:
         """Give a run's first states before any other use: they decide how equal ones are spelt."""
@@ -182,7 +220,7 @@ class Protocol:
 
     def encode(self, value: object) -> State:
         """The state that stands for one of the protocol's own values inside a simulator."""
-        return self._encode(value)
+        return self._encode(species_name(value) if self._reactions else value)
 
     def decode(self, state: State) -> Any:
         """The protocol's own value for a state, as a fresh object. It undoes `encode`."""
@@ -311,6 +349,8 @@ class Protocol:
     def _own(self, pair: Pair, asked: _Asked) -> tuple[Outcome, ...] | None:
         """The rule given for this very pair, if there is one."""
         if self._rule is None:
+            if self._reactions and self.pace is None:
+                raise InputError("reactions have no rules until fit_to gives the number of agents")
             if self._partial and pair not in self._listed:
                 raise RuleError(f"the table of δ has no entry for {show(pair)}")
             return self._listed.get(pair)

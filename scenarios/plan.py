@@ -193,7 +193,7 @@ def make_plan(
         loaded, population = LoadedProtocol(recorded.protocol), recorded.population
     else:
         keys = [key for (key, _), count in zip(scenario.population, counts, strict=True) if count]
-        loaded = build_protocol(scenario.protocol, warnings, keys)
+        loaded = build_protocol(scenario.protocol, warnings, keys, sum(counts))
         if scenario.placement:
             entries = place_agents(scenario, counts, agents, loaded.state)
             scenario = scenario.replace(population=entries, placement=None, size=None)

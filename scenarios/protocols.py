@@ -12,6 +12,7 @@ from typing import Any
 from popemu.agents.errors import InputError, suggest
 from popemu.agents.events import State, text_of
 from popemu.agents.protocol import Protocol
+from popemu.agents.reactions import reactions_in
 from popemu.scenarios.formats.peregrine import parse_peregrine
 from popemu.scenarios.formats.rule_header import parse_rule_file
 from popemu.scenarios.formats.rules import parse_rules
@@ -94,9 +95,9 @@ def unknown_state(text: str, where: str, protocol: Protocol) -> InputError:
 
 
 def build_protocol(
-    section: ProtocolSection, warnings: list[str], start: Iterable[object] = ()
+    section: ProtocolSection, warnings: list[str], start: Iterable[object], n: int
 ) -> LoadedProtocol:
-    """Read or load the protocol that a section names. `start` has the population's keys."""
+    """Read or load a section's protocol, for `n` agents. `start` has the population's keys."""
     if section.name is not None:
         _refuse(section, "name", "symmetric", "transition_order")
         loaded = _from_library(section.name, section.parameters)
@@ -110,6 +111,7 @@ def build_protocol(
     else:
         loaded = _from_python(section, warnings)
     loaded.protocol.states.update(dict.fromkeys(section.states))
+    warnings += loaded.protocol.fit_to(n)
     try:
         loaded.protocol.start_from(map(loaded.value, start))
     except (TypeError, AttributeError) as error:
@@ -172,6 +174,9 @@ def _from_python(section: ProtocolSection, warnings: list[str]) -> LoadedProtoco
             section, "python, which is a Protocol", "symmetric", "parameters", "transition_order"
         )
         protocol = rule.fresh()
+    elif (reactions := reactions_in(rule)) is not None:
+        _refuse(section, "python, which lists reactions", "symmetric")
+        protocol = Protocol.from_ppsim(reactions, **section.parameters)
     elif section.transition_order is not None:
         _refuse(section, "transition_order", "symmetric")
         protocol = Protocol.from_ppsim(rule, section.transition_order, **section.parameters)

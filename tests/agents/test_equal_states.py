@@ -156,9 +156,8 @@ def test_ppsims_keywords_of_a_run_are_shown_their_place():
         Protocol.from_ppsim(DOUBLING, seed=1)
     with pytest.raises(popemu.InputError, match="engine"):
         Protocol.from_ppsim(climb, simulator_method="Sequential")
-    a, b = ppsim.species("A B")
-    with pytest.raises(popemu.InputError, match="reactions are not supported"):
-        Protocol.from_ppsim([a + b >> 2 * a])
+    with pytest.raises(popemu.InputError, match="scales the rates of reactions"):
+        Protocol.from_ppsim(DOUBLING, volume=2)
     protocol = Protocol.from_ppsim(lambda a, b, seed: (seed, seed), seed=7)
     assert inline(described(protocol, {0: 2})).counts == {"7": 2}
 

@@ -139,7 +139,9 @@ def _directions(item: Any) -> list[Reaction]:
         )
     for constant in (item.rate_constant, *([item.rate_constant_reverse] * bool(item.reversible))):
         if not _is_rate(constant):
-            raise InputError(f"the reaction {item} needs rate constants that are numbers, 0 or more")
+            raise InputError(
+                f"the reaction {item} needs rate constants that are numbers, 0 or more"
+            )
     found = [Reaction(left, right, float(item.rate_constant_stochastic))]
     if item.reversible:
         found.append(Reaction(right, left, float(item.rate_constant_reverse_stochastic)))

@@ -85,6 +85,9 @@ def _counts(result: Result) -> Chart:
         for index, (state, counts) in enumerate(series.items()):
             legend.append(_line(axes, times, counts, index, state, drawstyle="steps-post"))
         legend += _shade_faults(axes, result)
+        if unit := (result.plan.protocol.pace or 0) * result.agents:
+            top = axes.secondary_xaxis("top", functions=(lambda x: x / unit, lambda t: t * unit))
+            top.set_xlabel("time of the reactions")
         svg = _svg(axes, result.encounters)
     about = "How many agents are in each state, in the two-way run that the audit built."
     if result.states is None or not result.plan.seeks_witness:

@@ -8,6 +8,7 @@ from typing import Any
 
 from popemu.agents.errors import InputError
 from popemu.agents.events import State, text_of
+from popemu.agents.reactions import time_heading
 from popemu.agents.spelling import quote
 from popemu.auditing.auditor import Auditor
 from popemu.auditing.counted import CountsAuditor
@@ -54,7 +55,10 @@ class Result(RunFacts):
         return [self.plan.protocol.decode(state) for state in self._finals]
 
     def history(self) -> Any:
-        """Counts of witness states at evenly spaced encounters, as a pandas DataFrame."""
+        """Counts of witness states at evenly spaced encounters, as a pandas DataFrame.
+
+        For ppsim's reactions, the column "time" has their time.
+        """
         try:
             import pandas
         except ImportError:
@@ -63,7 +67,10 @@ class Result(RunFacts):
             ) from None
         index = pandas.Index([sample.encounter for sample in self.samples], name="encounter")
         frame = pandas.DataFrame([sample.counts for sample in self.samples], index=index)
-        return frame.fillna(0).astype(int)
+        frame = frame.fillna(0).astype(int)
+        if pace := self.plan.protocol.pace:
+            frame.insert(0, time_heading(frame.columns), index / (pace * self.agents))
+        return frame
 
     def check(self) -> None:
         """For tests: raise `AssertionError` with the summary unless the verdict is "ok"."""

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TextIO, TypeAlias
 
 from popemu.agents.errors import InputError, suggest
+from popemu.agents.reactions import time_heading
 from popemu.agents.spelling import spelled_by
 from popemu.auditing.violation import MISMATCH
 from popemu.auditing.witness import Interaction
@@ -35,8 +36,18 @@ def read_table(run: str | Path, table: str) -> Iterator[Row]:
                 f"{saved.folder} was run on the counts engine, which keeps no agents, so it has no "
                 f"table {table.lower()!r}; export counts, or run it again on another engine"
             )
-        return _spelled_rows(_samples(saved), saved.unicode)
-    return _spelled_rows(_TABLES[table.lower()](saved), saved.unicode)
+        return _spelled_rows(_timed(_samples(saved), saved), saved.unicode)
+    rows = _TABLES[table.lower()](saved)
+    return _spelled_rows(_timed(rows, saved) if table.lower() == "counts" else rows, saved.unicode)
+
+
+def _timed(rows: Iterator[Row], saved: SavedRun) -> Iterator[Row]:
+    """Counts, with the time of ppsim's reactions after the encounter if the rule is of those."""
+    if pace := saved.plan.protocol.pace:
+        first, *states = next(rows)
+        yield first, time_heading(states), *states
+        rows = ((now, now / (pace * saved.plan.system.n), *counts) for now, *counts in rows)
+    yield from rows
 
 
 def _spelled_rows(rows: Iterator[Row], unicode: str) -> Iterator[Row]:

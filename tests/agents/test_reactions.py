@@ -8,7 +8,7 @@ from pathlib import Path
 
 import ppsim
 import pytest
-from ppsim.crn import RateConstantUnits, Reaction, reactions_to_dict
+from ppsim.crn import RateConstantUnits, reactions_to_dict
 from scipy import stats
 
 import popemu
@@ -136,10 +136,10 @@ def test_a_rate_too_small_for_a_coin_is_warned_of():
     ("reactions", "keywords", "message"),
     [
         ([A + B >> C], {}, "one reactant and one product, or two of each"),
-        ([2 * A + B >> 3 * C], {}, "or two of each"),
+        ([3 * A >> 3 * C], {}, "or two of each"),
         ([(A >> B).k(-1)], {}, "0 or more"),
         ([(A | B).r(math.nan)], {}, "0 or more"),
-        ([Reaction(A, B, k="fast")], {}, "0 or more"),
+        ([(A >> B).k("fast")], {}, "0 or more"),
         ([(A >> B).k(0)], {}, "above 0"),
         ([A >> B, "B -> A"], {}, "not one of ppsim's reactions"),
         ([A >> B], {"volume": 0}, "volume = 0"),
@@ -151,3 +151,31 @@ def test_a_rate_too_small_for_a_coin_is_warned_of():
 def test_mistakes_are_named(reactions, keywords, message):
     with pytest.raises(popemu.InputError, match=message):
         Protocol.from_ppsim(reactions, **keywords)
+
+
+@pytest.mark.parametrize("engine", ["inline", "processes", "compiled"])
+def test_history_and_the_folder_have_ppsims_time(engine):
+    result = popemu.run(until(4, [(A | B).k(2.5)], {A: 4}), engine=engine, out="run")
+    history = result.history()
+    assert result.encounters == 40 and list(history.columns) == ["time", "A", "B"]
+    assert list(history["time"]) == [encounter / 10 for encounter in history.index]
+    headings, *rows = popemu.export("run", "counts")
+    assert headings == ("encounter", "time", "A", "B")
+    assert rows[-1] == (40, 4.0, *history.iloc[-1][1:])
+
+
+def test_a_folder_opens_without_ppsim():
+    popemu.run(until(4, NETWORKS["mixed"], {A: 6, B: 4}), engine="inline", out="run")
+    program = (
+        "import sys; sys.modules['ppsim'] = None; import popemu; result = popemu.audit('run'); "
+        "result.check(); popemu.report('run'); print(result.history()['time'].iloc[-1])"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert float(done.stdout or "nan") == pytest.approx(4, abs=0.03), done.stderr
+    assert "time of the reactions" in Path("run/report.html").read_text()
+
+
+def test_a_species_called_time_keeps_its_column():
+    (time,) = ppsim.species("time")
+    history = popemu.run(until(1, [time >> A], {time: 4}), engine="inline").history()
+    assert history["time"].iloc[0] == 4 and history["time_"].iloc[-1] == 1

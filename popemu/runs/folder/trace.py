@@ -53,6 +53,8 @@ class TraceWriter:
             header["states"] = plan.system.population
             header["has_output"] = plan.protocol.has_output
             header["unicode"] = current_unicode()
+        if plan.protocol.pace is not None:
+            header["pace"] = plan.protocol.pace
         if not plan.system.simulator.is_bundled:
             header["names"] = plan.initial_names
             header["meets_its_partner"] = plan.meets_its_partner
@@ -181,6 +183,7 @@ class Trace:
         """What it offers in place of the user's code."""
         outputs = self._outputs if self._header.get("has_output") else None
         protocol = Protocol.from_table(self._table, outputs, partial=True)
+        protocol.pace = self._pace
         names = self._header.get("names")
         return Recorded(
             protocol,
@@ -245,6 +248,7 @@ class Trace:
         if "chain" in header:
             check_version(self.path, header["chain"], CHAIN_VERSION)
         self._header = header
+        self._pace = float(header["pace"]) if "pace" in header else None
         self.scenario_hashes, self.engine = [header["scenario"]], str(header["engine"])
         self.deliver = delivery_mode(header.get("deliver", AUTO))
         self.deliveries = header.get("deliveries")

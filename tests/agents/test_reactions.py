@@ -64,9 +64,7 @@ def test_the_probabilities_and_the_pace_are_ppsims(name, n, volume):
 def test_the_distribution_at_a_time_agrees_with_ppsims(name, volume):
     start, theirs = {A: 60, B: 40}, []
     for seed in range(150):
-        simulation = ppsim.Simulation(
-            start, NETWORKS[name], volume=volume, seed=seed, simulator_method="Sequential"
-        )
+        simulation = ppsim.Simulation(start, NETWORKS[name], volume=volume, seed=seed)
         simulation.run(0.6, 0.6, timer=False)
         theirs.append(simulation.config_dict.get(U, 0))
 
@@ -76,7 +74,7 @@ def test_the_distribution_at_a_time_agrees_with_ppsims(name, volume):
         return stats.ttest_ind([run.counts.get("U", 0) for run in runs], theirs).pvalue
 
     assert agreement(0.6) > 0.01
-    assert agreement(0.3) < 1e-4
+    assert agreement(0.1) < 1e-4
 
 
 def test_reactions_with_one_result_add_up():

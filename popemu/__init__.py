@@ -65,7 +65,7 @@ _HOMES = {
     "search.finding": ("Finding",),
     "search.mapping": ("Map", "MapEntry"),
     "sweeps.outcome": ("Group", "Sweep"),
-    "sweeps.statistics": ("Estimate",),
+    "sweeps.statistics": ("Estimate", "Share"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)
@@ -115,6 +115,7 @@ if TYPE_CHECKING:
     from popemu.sweeps.outcome import Group as Group
     from popemu.sweeps.outcome import Sweep as Sweep
     from popemu.sweeps.statistics import Estimate as Estimate
+    from popemu.sweeps.statistics import Share as Share
 else:
 
     def __getattr__(name: str) -> Any:

@@ -3,20 +3,21 @@
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import matplotlib
+import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter, PercentFormatter
 
 from popemu.results.result import Result
 from popemu.sweeps.grid import value_text, values_text
 from popemu.sweeps.outcome import Sweep
-from popemu.sweeps.statistics import Estimate
+from popemu.sweeps.statistics import Estimate, Share
 
 # Okabe and Ito's palette, which survives colour blindness. Dashes tell the lines apart too.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#444444")
@@ -34,6 +35,9 @@ STYLE: Any = {
     "axes.axisbelow": True,
 }
 _MAX_BURSTS = 60
+_MAX_CURVES = 24
+# What one combination of a sweep adds to a figure, by the name of the curve.
+Points: TypeAlias = Mapping[str, Estimate | Share | None]
 
 
 class Key(NamedTuple):
@@ -169,48 +173,71 @@ def sweep_charts(sweep: Sweep) -> list[Chart]:
         "encounters": ("Length of a run", "encounters"),
         "named_at": ("Time to name everyone", "encounters"),
     }
-    charts = []
-    for measure, (title, unit) in measures.items():
-        curves: dict[str, list[tuple[Any, Estimate]]] = {}
-        for group in groups:
-            if (estimate := getattr(group, measure)) is not None:
-                rest = values_text({k: v for k, v in group.values.items() if k != across})
-                x = group.values.get(across, "all runs")
-                curves.setdefault(rest, []).append((x if numeric else value_text(x), estimate))
+
+    def figure(title: str, unit: str, about: str, points: Sequence[Points]) -> Iterator[Chart]:
+        curves: dict[str, list[tuple[Any, Estimate | Share]]] = {}
+        for group, named in zip(groups, points, strict=True):
+            rest = values_text({k: v for k, v in group.values.items() if k != across})
+            x = group.values.get(across, "all runs")
+            for name, point in named.items():
+                if point is not None:
+                    label = ", ".join(filter(None, (name, rest)))
+                    curves.setdefault(label, []).append((x if numeric else value_text(x), point))
         if curves:
             with _axes(across, unit) as axes:
-                legend, svg = plot_curves(axes, dict(list(curves.items())[:24])), _svg(axes)
-            about = "Means over the finished runs. Bands are 95% confidence intervals."
-            if len(curves) > 24:
-                about += f" The first 24 of {len(curves)} curves; the table has all."
-            charts.append(Chart(title, about, svg, [key for key in legend if key.label]))
-    return charts
+                legend = plot_curves(axes, dict(list(curves.items())[:_MAX_CURVES]))
+                svg = _svg(axes)
+            if len(curves) > _MAX_CURVES:
+                about += f" The first {_MAX_CURVES} of {len(curves)} curves; the table has all."
+            yield Chart(title, about, svg, [key for key in legend if key.label])
+
+    means, shares = list[Chart](), list[Chart]()
+    for measure, (title, unit) in measures.items():
+        about = "Means over the finished runs. Bands are 95% confidence intervals."
+        means += figure(title, unit, about, [{"": getattr(group, measure)} for group in groups])
+    for kind, parts in sweep._shares().items():
+        about = f"The share of runs with each {kind}. Bands are 95% Wilson intervals."
+        shares += figure(kind.capitalize(), "share of runs", about, parts)
+    # Where some runs went wrong, that comes before what the others cost.
+    return means + shares if sweep else shares + means
 
 
-def plot_curves(axes: Any, curves: dict[str, list[tuple[Any, Estimate]]]) -> list[Key]:
+def _interval(point: Estimate | Share) -> tuple[float, float, float]:
+    """The value, and the low and high ends of its interval."""
+    if isinstance(point, Share):
+        return point.share, point.low, point.high
+    mean, margin = point.mean, point.margin or 0
+    return mean, mean - margin, mean + margin
+
+
+def plot_curves(
+    axes: Any, curves: Mapping[str, Sequence[tuple[Any, Estimate | Share]]]
+) -> list[Key]:
     """Draw estimates with their intervals, and return the legend."""
     legend, every = [], [point for points in curves.values() for point in points]
-    is_numeric = not isinstance(every[0][0], str)
+    is_numeric, is_share = not isinstance(every[0][0], str), isinstance(every[0][1], Share)
     for index, (label, points) in enumerate(curves.items()):
         xs, estimates = zip(*(sorted(points) if is_numeric else points), strict=True)
-        means, margins = [e.mean for e in estimates], [e.margin or 0 for e in estimates]
+        means, lower, upper = np.array(list(map(_interval, estimates))).T
         key = _line(axes, xs, means, index, label, marker="os^D"[index % 4], markersize=4)
         if is_numeric and len(xs) > 1:
-            lower = [
-                max(mean - margin, mean / 10) for mean, margin in zip(means, margins, strict=True)
-            ]
-            upper = [mean + margin for mean, margin in zip(means, margins, strict=True)]
+            lower = lower if is_share else np.maximum(lower, means / 10)
             axes.fill_between(xs, lower, upper, color=key.colour, alpha=0.18, linewidth=0)
         else:
             axes.lines[-1].set_linestyle("none")
+            margins = means - lower, upper - means
             axes.errorbar(xs, means, margins, fmt="none", ecolor=key.colour, capsize=3)
         legend.append(key)
-    ticks, heights = sorted({x for x, _ in every}), [estimate.mean for _, estimate in every]
+    ticks, heights = sorted({x for x, _ in every}), [_interval(point)[0] for _, point in every]
     if is_numeric and ticks[0] > 0 and all(b >= 1.5 * a for a, b in pairwise(ticks)):
         axes.set_xscale("log")
         axes.minorticks_off()
     if is_numeric and len(ticks) <= 10:
         axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+    if is_share:
+        axes.set_ylim(-0.03, 1.03)
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        return legend
     if min(heights) > 0 and max(heights) > 100 * min(heights):
         axes.set_yscale("log")
         axes.yaxis.set_minor_formatter(NullFormatter())

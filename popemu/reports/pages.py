@@ -100,6 +100,9 @@ def _sweep_context(sweep: Sweep) -> dict[str, Any]:
         "charts": sweep_charts(sweep),
         "headings": headings,
         "lines": lines[:_MAX_TABLE],
+        "share_tables": {
+            kind: table[: _MAX_TABLE + 1] for kind, table in sweep._share_tables().items()
+        },
         "left_out": len(lines[_MAX_TABLE:]),
         "setup": _sweep_setup(sweep),
     }
@@ -118,6 +121,7 @@ def _sweep_setup(sweep: Sweep) -> list[tuple[str, str]]:
         rows.append((label, "; ".join(distinct[:10]) + ("; ..." if len(distinct) > 10 else "")))
     return [
         *rows,
+        *([("Witness", sweep._witness_note())] if sweep._has_torn else []),
         ("Seeds", f"{sweep.grid.seeds:,} for each combination, from seed {sweep.grid.seed}"),
     ]
 

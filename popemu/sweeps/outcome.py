@@ -1,16 +1,19 @@
 """What a sweep comes to."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
 from popemu.results.summary import aligned, plural, printable, shell
 from popemu.sweeps.grid import Grid, value_text, values_text
 from popemu.sweeps.rows import COLUMNS, FAILED, REFUSED, Row
-from popemu.sweeps.statistics import Estimate, estimate
+from popemu.sweeps.shares import consensus_shares, named_shares, usual_answers, verdict_shares
+from popemu.sweeps.statistics import Estimate, Share, estimate
 
 # Of `result.json`.
 VERSION = 1
@@ -19,12 +22,8 @@ _TALLIED = {OK: "finished", INCONCLUSIVE: "hit a limit", VIOLATED: VIOLATED, FAI
 VERDICTS = (*_TALLIED, REFUSED)
 
 
-class Group(NamedTuple):
-    """The runs of one combination of `values`, and how many got each of the `verdicts`.
-
-    The estimates are over the runs that finished, and no others. `note` says why the first of the
-    others did not.
-    """
+class _Fields(NamedTuple):
+    """A `Group` as a tuple. Programs unpack it, so it gains no fields."""
 
     values: dict[str, Any]
     verdicts: Counter[str]
@@ -34,11 +33,40 @@ class Group(NamedTuple):
     named_at: Estimate | None
     note: str
 
+
+class Group(_Fields):
+    """The runs of one combination of `values`, and how many got each of the `verdicts`.
+
+    The estimates are over the runs that finished, and no others. `note` says why the first of the
+    others did not.
+
+    `verdict_shares` and `consensus_shares` are of all its runs so far, failed ones too. The
+    consensus None stands for the runs that ended with none. Both are empty if it was ruled out.
+    """
+
+    consensus_shares: Mapping[str | None, Share] = MappingProxyType({})
+
+    @property
+    def verdict_shares(self) -> dict[str, Share]:
+        """For "ok", "inconclusive", "violated" and "failed"."""
+        return verdict_shares(self.verdicts)
+
     def as_dict(self) -> dict[str, Any]:
         """As the summary in `result.json` has it."""
         estimates = {"encounters": self.encounters, "cost": self.cost, "named_at": self.named_at}
         keys = {name: value and value._asdict() for name, value in estimates.items()}
-        return {"values": self.values, "verdicts": dict(self.verdicts), **keys, "note": self.note}
+        return {
+            "values": self.values,
+            "verdicts": dict(self.verdicts),
+            **keys,
+            "note": self.note,
+            "verdict_shares": {name: part._asdict() for name, part in self.verdict_shares.items()},
+            # A list, since a key cannot be null.
+            "consensus_shares": [
+                {"consensus": answer, **part._asdict()}
+                for answer, part in self.consensus_shares.items()
+            ],
+        }
 
 
 @dataclass(repr=False)
@@ -69,7 +97,11 @@ class Sweep:
         """The keys of each row, in the order of `results.csv`."""
         is_bare = self._is_format_1 and not any(row["warnings"] for row in self.done.values())
         last = ["case"] if is_bare else ["case", "warnings"]
-        return list(dict.fromkeys([*self.varied, *COLUMNS, *last]))
+        return list(dict.fromkeys([*self.varied, *COLUMNS, *last, *["torn"] * self._has_torn]))
+
+    @cached_property
+    def _has_torn(self) -> bool:
+        return any(case.scenario and not case.scenario.expect.witness for case in self.grid.cases)
 
     @property
     def rows(self) -> list[Row]:
@@ -81,6 +113,8 @@ class Sweep:
         case = run // self.grid.seeds
         row = {**self.grid.cases[case].values, **self.done[run], "case": case}
         row["warnings"] = "; ".join(row.pop("warnings"))
+        if self._has_torn:
+            row["torn"] = row.pop("torn", None)
         return row
 
     @property
@@ -115,7 +149,7 @@ class Sweep:
     @property
     def summary(self) -> list[Group]:
         """A `Group` for each combination of values."""
-        groups, seeds = [], self.grid.seeds
+        groups, seeds, usual = [], self.grid.seeds, usual_answers(self.done.values())
         for index, case in enumerate(self.grid.cases):
             runs = range(index * seeds, (index + 1) * seeds)
             rows = [self.done[run] for run in runs if run in self.done]
@@ -132,6 +166,7 @@ class Sweep:
                     next((row["note"] for row in rows if row["verdict"] != OK), ""),
                 )
             )
+            groups[-1].consensus_shares = consensus_shares(rows, usual)
         return groups
 
     @property
@@ -157,6 +192,25 @@ class Sweep:
             estimates = [str(e or "-") for e in (group.encounters, group.cost, group.named_at)]
             lines.append([*map(value_text, group.values.values()), *counts, *estimates])
         return lines
+
+    def _shares(self) -> dict[str, list[dict[str, Share]]]:
+        """The shares that are worth showing, under "verdict" and "consensus", for each group."""
+        groups = self.summary
+        return named_shares(
+            [group.verdicts for group in groups],
+            [group.consensus_shares for group in groups],
+            usual_answers(self.done.values()),
+        )
+
+    def _share_tables(self) -> dict[str, list[list[str]]]:
+        tables = {}
+        for kind, shares in self._shares().items():
+            names = list(next(filter(None, shares)))
+            tables[kind] = [[*self.varied, *names]] + [
+                [*map(value_text, case.values.values()), *(str(parts.get(k, "-")) for k in names)]
+                for case, parts in zip(self.grid.cases, shares, strict=True)
+            ]
+        return tables
 
     def notes(self) -> list[tuple[str, str]]:
         """For each combination with a run that was not ok, the reason for the first."""
@@ -187,10 +241,14 @@ class Sweep:
         return self.verdict == OK
 
     def __repr__(self) -> str:
-        lines = [list(map(printable, line)) for line in self.table()]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        table = "\n".join("  " + "  ".join(map(str.rjust, line, widths)) for line in lines)
+        table, shares = _in_columns(self.table()), self._share_tables()
+        for kind, lines in shares.items():
+            table += f"\n\n  Share of runs with each {kind}\n{_in_columns(lines)}"
         rows = [("Means", "over the finished runs only, with 95% confidence intervals")]
+        if shares:
+            rows.append(("Shares", "of all runs done, failed ones too, with 95% Wilson intervals"))
+        if self._has_torn:
+            rows.append(("Witness", self._witness_note()))
         rows += [
             ("Note", f"{where}: {note}" if where else note)
             for where, note in self.notes()[:_MAX_PRINTED]
@@ -207,10 +265,22 @@ class Sweep:
                 rows.append(("Carry on", shell("resume", self.out)))
         return f"{self.verdict}: {self.headline}\n\n{table}\n\n{aligned(rows)}"
 
+    def _witness_note(self) -> str:
+        is_mixed = any(case.scenario and case.scenario.expect.witness for case in self.grid.cases)
+        where = " where expect.witness = false" if is_mixed else ""
+        torn = plural(sum(row.get("torn", 0) for row in self.done.values()), "torn interaction")
+        return f"none was sought{where}; those runs had {torn} in all"
+
     def _repr_html_(self) -> str:
         from popemu.reports.pages import notebook_view
 
         return notebook_view(self)
+
+
+def _in_columns(table: list[list[str]]) -> str:
+    lines = [list(map(printable, line)) for line in table]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  " + "  ".join(map(str.rjust, line, widths)) for line in lines)
 
 
 def sweep_of(grid: Grid, done: dict[int, Row], out: Path | None) -> Sweep:

@@ -13,7 +13,7 @@ from popemu.scenarios.schema import Scenario
 Row: TypeAlias = dict[str, Any]
 REFUSED, FAILED = "refused", "failed"
 MEASURES = ("encounters", "omissions", "simulated", "digest", "changes", "named_at", "consensus")
-# A row also has "warnings", which rows of format 1 lack.
+# A row also has "warnings", which rows of format 1 lack, and "torn" if no witness was sought.
 COLUMNS = ("seed", "verdict", *MEASURES, "ended", "note")
 AUTO = "auto"
 # With that engine, a process compiles only once it has met a run longer than this.
@@ -50,6 +50,8 @@ def run_row(scenario: Scenario, seed: int, engine: str) -> Row:
         return {**blank_row(seed, FAILED, str(error) or "out of memory"), "warnings": warnings}
     note = "; ".join([*map(str, result.violations[:1]), *result.unsettled])
     row = {column: getattr(result, column) for column in COLUMNS[:-1]}
+    if result.torn is not None:
+        row["torn"] = result.torn
     return {**row, "note": note, "warnings": list(result.warnings)}
 
 

@@ -1,4 +1,4 @@
-"""Means with 95% confidence intervals."""
+"""Means and proportions, with 95% confidence intervals."""
 
 import math
 import statistics
@@ -21,6 +21,34 @@ class Estimate(NamedTuple):
         digits = 0 if self.mean >= 1000 else 1
         margin = "" if self.margin is None else f" ± {self.margin:,.{digits}f}"
         return f"{self.mean:,.{digits}f}{margin}"
+
+
+class Share(NamedTuple):
+    """The `share` that some `runs` are `of` all, in a 95% interval from `low` to `high`."""
+
+    runs: int
+    of: int
+    share: float
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return f"{_percent(self.share)}% ({_percent(self.low)} to {_percent(self.high)})"
+
+
+def _percent(part: float) -> str:
+    """Only none is 0, and only all is 100."""
+    if part in (0, 1):
+        return f"{100 * part:.0f}"
+    return "<0.1" if part < 0.001 else ">99.9" if part > 0.999 else f"{100 * part:.1f}"
+
+
+def share(runs: int, of: int) -> Share:
+    """With Wilson's score interval, which stays within 0 to 1 and keeps a width at both ends."""
+    centre = (runs + _Z**2 / 2) / (of + _Z**2)
+    margin = _Z * math.sqrt(runs * (of - runs) / of + _Z**2 / 4) / (of + _Z**2)
+    low, high = centre - margin if runs else 0.0, centre + margin if runs < of else 1.0
+    return Share(runs, of, runs / of, low, high)
 
 
 def estimate(values: Sequence[float]) -> Estimate | None:

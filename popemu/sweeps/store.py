@@ -169,6 +169,8 @@ def read_rows(folder: Path, grid: Grid) -> dict[int, Row]:
                 if row["verdict"] == REFUSED and (case.refusal is None or case.is_mistake):
                     row["verdict"] = FAILED
                 columns = {column: row[column] for column in COLUMNS}
+                if "torn" in row:
+                    columns["torn"] = row["torn"]
                 done[row["run"]] = {**columns, "warnings": _warnings_in(row)}
         except (LookupError, TypeError, ValueError) as error:
             # A last line with no end is what a killed sweep leaves.

@@ -232,7 +232,15 @@ def plot_curves(
     if is_numeric and ticks[0] > 0 and all(b >= 1.5 * a for a, b in pairwise(ticks)):
         axes.set_xscale("log")
         axes.minorticks_off()
-    if is_numeric and len(ticks) <= 10:
+    # Labels that are closer than this would run into each other.
+    if (
+        is_numeric
+        and len(ticks) <= 10
+        and (
+            axes.get_xscale() == "log"
+            or all(b - a >= (ticks[-1] - ticks[0]) / 12 for a, b in pairwise(ticks))
+        )
+    ):
         axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
     if is_share:
         axes.set_ylim(-0.03, 1.03)

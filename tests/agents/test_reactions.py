@@ -151,7 +151,7 @@ def test_mistakes_are_named(reactions, keywords, message):
         Protocol.from_ppsim(reactions, **keywords)
 
 
-@pytest.mark.parametrize("engine", ["inline", "processes", "compiled"])
+@pytest.mark.parametrize("engine", ["inline", "processes", "compiled", "counts"])
 def test_history_and_the_folder_have_ppsims_time(engine):
     result = popemu.run(until(4, [(A | B).k(2.5)], {A: 4}), engine=engine, out="run")
     history = result.history()

@@ -53,7 +53,9 @@ def test_exact_majority_is_right_less_often_with_omissions():
 
 
 def test_rows_have_torn_only_where_no_witness_was_sought():
-    direct = STUDY.replace({"simulator.name": "direct", "simulator.unsafe": True})
+    direct = STUDY.replace(
+        {"simulator.name": "direct", "simulator.unsafe": True, "stop.max_time": 100}
+    )
     done = sweep(direct, {"expect.witness": [False, True]}, seeds=4, out="mixed")
     torn = [popemu.run(direct, engine="inline", seed=row["seed"]).torn for row in done.rows[:4]]
     assert any(torn) and [row["torn"] for row in done.rows] == [*torn, *[None] * 4]
@@ -101,3 +103,9 @@ def test_a_sweep_of_format_1_has_shares():
     group = old.summary[0]
     assert group.verdict_shares["ok"] == share(group.verdicts["ok"], group.verdicts.total())
     assert "torn" not in old.columns
+
+
+def test_a_sweep_on_counts_takes_a_billion_agents():
+    brief = STUDY.replace(stop={"when": "limit", "max_time": 0.001}, expect={"witness": False})
+    done = popemu.sweep(brief, {"size": [10**9]}, engine="counts", workers=1, out="large")
+    assert done and done.rows[0]["encounters"] == 10**6 and done.rows[0]["torn"] > 0

@@ -66,12 +66,12 @@ def test_the_distribution_at_a_time_agrees_with_ppsims(name, volume):
     for seed in range(150):
         simulation = ppsim.Simulation(start, NETWORKS[name], volume=volume, seed=seed)
         simulation.run(0.6, 0.6, timer=False)
-        theirs.append(simulation.config_dict.get(U, 0))
+        theirs.append(simulation.config_dict.get(A, 0))
 
     def agreement(time):
         described = until(time, NETWORKS[name], start, volume=volume)
         runs = [popemu.run(described, engine="inline", seed=seed) for seed in range(150)]
-        return stats.ttest_ind([run.counts.get("U", 0) for run in runs], theirs).pvalue
+        return stats.ttest_ind([run.counts.get("A", 0) for run in runs], theirs).pvalue
 
     assert agreement(0.6) > 0.01
     assert agreement(0.1) < 1e-4

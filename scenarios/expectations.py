@@ -5,11 +5,13 @@ from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 
 from popemu.agents.equality import lookalikes
+from popemu.agents.errors import InputError
 from popemu.agents.events import State, text_of
-from popemu.scenarios.expressions import Condition, parse_condition
-from popemu.scenarios.library import Expected
-from popemu.scenarios.protocols import LoadedProtocol, unknown_state
-from popemu.scenarios.schema import Expect
+from popemu.scenarios.claims import Claims
+from popemu.scenarios.expressions import AGENTS, Condition, parse_condition, postfix
+from popemu.scenarios.library import Claim, is_met
+from popemu.scenarios.protocols import LoadedProtocol
+from popemu.scenarios.schema import Scenario
 
 
 @dataclass(frozen=True)
@@ -58,41 +60,50 @@ class Expectations:
 
 
 def build_expectations(
-    expect: Expect, loaded: LoadedProtocol, counts: Counter[State], open_ended: bool
+    scenario: Scenario,
+    claims: Claims,
+    loaded: LoadedProtocol,
+    counts: Counter[State],
+    open_ended: bool,
 ) -> Expectations:
-    """An `open_ended` protocol discovers its states, so a misspelt one cannot be caught yet."""
-    start = Counter({text_of(state): count for state, count in counts.items()})
-    known = start.keys() | set(() if open_ended else map(text_of, loaded.protocol.states))
-    n = None if "n" in known else counts.total()
+    """The claims, for one start. An `open_ended` protocol discovers its states as it runs."""
+    start, bundled = Counter[str](), loaded.bundled
+    for state, count in counts.items():
+        start[text_of(state)] += count
+    if bundled and bundled.precondition and not is_met(bundled.precondition, start):
+        raise InputError(f"population: {bundled.refusal}")
 
-    def theirs(texts: list[str], key: str) -> list[Condition]:
-        conditions = [parse_condition(text, f"expect.{key}", n) for text in texts]
-        for condition in conditions if not open_ended else ():
-            for name in condition.states:
-                if name not in known:
-                    raise unknown_state(name, f"expect.{key} {condition.text!r}", loaded.protocol)
-        return conditions
-
-    def own(expected: dict[str, str]) -> list[Condition]:
+    def own(stated: list[Claim]) -> list[Condition]:
         return [
-            parse_condition(text, label, counts.total(), label) for label, text in expected.items()
+            parse_condition(text, claim.label, counts.total(), claim.label)
+            for claim in stated
+            if (text := claim.in_particular(start))
         ]
 
-    expected = loaded.bundled.expected(start) if loaded.bundled else Expected({}, {})
-    always, at_goal = theirs(expect.always, "always"), theirs(expect.finally_, "finally")
-    unchecked = [*always, *at_goal] if open_ended else []
+    always = [condition for condition in claims.always if condition.label is None]
+    theirs = [*always, *claims.at_goal, *filter(None, [claims.predicate])]
+    if scenario.protocol.precondition and claims.precondition:
+        theirs.append(claims.precondition)
+    unchecked = [*always, *claims.at_goal] if open_ended else []
     return Expectations(
-        always=[*always, *own(expected.always)],
-        at_goal=at_goal,
-        once_settled=own(expected.eventually),
-        moves=loaded.bundled.moves if loaded.bundled else {},
-        unconfirmed=list(dict.fromkeys(name for check in unchecked for name in check.states)),
+        always=[*(check.given(start) for check in always), *own(bundled.always if bundled else [])],
+        at_goal=[check.given(start) for check in claims.at_goal],
+        once_settled=own(bundled.eventually if bundled else []),
+        moves=bundled.moves if bundled else {},
+        unconfirmed=list(
+            dict.fromkeys(name for check in unchecked for name in (*check.states, *check.starts))
+        ),
         ambiguities=[
             f"in {condition.text!r}, n counts the agents in the state n, and is not the number of "
             f'agents; write count("n") for the state, or {counts.total()} for the number of agents'
-            for condition in (*always, *at_goal)
-            if n is None and condition != parse_condition(condition.text, "", counts.total())
+            for condition in theirs
+            if not _counts_agents(condition)
+            and _counts_agents(parse_condition(condition.text, "", AGENTS))
         ],
         listed_lookalikes=loaded.protocol.lookalikes,
-        counts_agents=any(check != parse_condition(check.text, "", None) for check in unchecked),
+        counts_agents=any(map(_counts_agents, unchecked)),
     )
+
+
+def _counts_agents(condition: Condition) -> bool:
+    return AGENTS in postfix(condition.tree)

@@ -1,9 +1,12 @@
 """Conditions on state counts, such as `cs <= 3`. They are parsed into a tree and never executed."""
 
 import ast
+import math
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import reduce
 from typing import Any, NamedTuple
 
 from popemu.agents.errors import InputError
@@ -50,6 +53,10 @@ class Term(NamedTuple):
     parts: tuple[Any, ...]
 
 
+AGENTS = Term("agents", ())
+_LEAVES = ("number", "count", "start", "agents")
+
+
 @dataclass(frozen=True)
 class Condition:
     """A parsed condition, with the text that it came from."""
@@ -69,6 +76,15 @@ class Condition:
         return list(dict.fromkeys(t.parts[0] for t in postfix(self.tree) if t.kind == "count"))
 
     @property
+    def starts(self) -> list[str]:
+        """The names of the states whose initial counts it reads."""
+        return list(dict.fromkeys(t.parts[0] for t in postfix(self.tree) if t.kind == "start"))
+
+    def given(self, start: Mapping[str, int]) -> "Condition":
+        """The same for one population, whose initial counts and size become numbers."""
+        return Condition(self.text, _filled(self.tree, start, sum(start.values())), self.label)
+
+    @property
     def name(self) -> str:
         """What tells it from the others in any population: its label, or else its text."""
         return self.label or self.text
@@ -82,8 +98,10 @@ class Condition:
         return f"{self.label} ({self.text})" if self.label else self.text
 
 
-def parse_condition(text: str, where: str, n: int | None, label: str | None = None) -> Condition:
-    """`n` is what the bare name n stands for; None if it is the name of a state."""
+def parse_condition(
+    text: str, where: str, n: int | Term | None, label: str | None = None
+) -> Condition:
+    """`n` is what the bare name n stands for: a number, `AGENTS`, or None if it is a state."""
     source = " ".join(text.replace("≤", "<=").replace("≥", ">=").replace("≠", "!=").split("\n"))
     source = source.strip()
     try:
@@ -107,13 +125,44 @@ def parse_condition(text: str, where: str, n: int | None, label: str | None = No
 
 def postfix(term: Term) -> Iterator[Term]:
     """Operands first, with each operator after its second and every later operand."""
-    if term.kind in ("number", "count", "start", "agents"):
+    if term.kind in _LEAVES:
         yield term
         return
     for index, part in enumerate(term.parts):
         yield from postfix(part)
         if index:
             yield term
+
+
+def of_the_start(term: Term) -> Term:
+    """The term with each count read as an initial count."""
+    if term.kind in _LEAVES:
+        return Term("start", term.parts) if term.kind == "count" else term
+    return Term(term.kind, tuple(map(of_the_start, term.parts)))
+
+
+def value_at(term: Term, start: Mapping[str, int]) -> Any:
+    """Its value on these initial counts. It is exact, since a weighted sum can outgrow a float."""
+    kind, parts = term
+    if kind == "number":
+        return Fraction(str(parts[0])) if math.isfinite(parts[0]) else parts[0]
+    if kind in _LEAVES:
+        return Fraction(start.get(parts[0], 0) if parts else sum(start.values()))
+    return reduce(OPERATORS[kind], (value_at(part, start) for part in parts))
+
+
+def _filled(term: Term, start: Mapping[str, int], n: int) -> Term:
+    if term.kind == "agents":
+        return Term("number", (float(n),))
+    if term.kind in ("number", "count"):
+        return term
+    kinds = {part.kind for part in postfix(term)}
+    if "start" in kinds and "count" not in kinds:
+        value = value_at(term, start)
+        # A division by zero stays, to be reported as one; so does what no float can hold.
+        if abs(value) < 1e308:
+            return Term("number", (float(value),))
+    return Term(term.kind, tuple(_filled(part, start, n) for part in term.parts))
 
 
 def _value(term: Term, count: Callable[[str], int]) -> float:
@@ -134,7 +183,7 @@ _ZERO = Term("number", (0.0,))
 class _Reader:
     """Turns Python's syntax tree into terms, and refuses all but arithmetic on counts."""
 
-    def __init__(self, source: str, n: int | None) -> None:
+    def __init__(self, source: str, n: int | Term | None) -> None:
         self._source, self._n = source.encode(), n
 
     def term(self, node: ast.expr, depth: int) -> Term:
@@ -151,10 +200,13 @@ class _Reader:
                 # From the source, since Python's parser rewrites letters such as µ.
                 name = self._text(node)
                 if name == "n" and self._n is not None:
-                    return Term("number", (float(self._n),))
+                    n = self._n
+                    return n if isinstance(n, Term) else Term("number", (float(n),))
                 return Term("count", (name,))
-            case ast.Call(ast.Name("count"), [ast.Constant(str() | int() as state)], []):
-                return Term("count", (str(state),))
+            case ast.Call(
+                ast.Name("count" | "start" as kind), [ast.Constant(str() | int() as state)], []
+            ):
+                return Term(kind, (str(state),))
             case ast.Call(ast.Name("min" | "max" as kind), [_, _, *_] as arguments, []):
                 return Term(kind, terms(*arguments))
             case ast.Call(ast.Name("abs"), [argument], []):

@@ -4,19 +4,52 @@ A protocol is one decorated function. Its keywords are its parameters, and the f
 docstring is what `popemu list` shows.
 """
 
-from collections import Counter
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from popemu.agents.errors import InputError
+from popemu.scenarios.expressions import AGENTS, parse_condition, value_at
+
+_BRACES = re.compile(r"\{(.*?)\}")
+_STATE = re.compile(r"\b(?!(?:and|or|not|min|max|n)\b)[A-Za-z]\w*")
 
 
-class Expected(NamedTuple):
-    """Conditions by label. `always` holds throughout, and `eventually` once it has settled."""
+class Claim(NamedTuple):
+    """A condition that holds in each run whose initial counts meet `given`.
 
-    always: dict[str, str]
-    eventually: dict[str, str]
+    A part in braces is about the initial counts too: "cs <= {p}".
+    """
+
+    label: str
+    text: str
+    given: str | None = None
+
+    def in_general(self) -> str:
+        """The condition for every population."""
+        text = _BRACES.sub(lambda part: f"({_initially(part[1])})", self.text)
+        return f"not ({_initially(self.given)}) or ({text})" if self.given else text
+
+    def in_particular(self, start: Mapping[str, int]) -> str | None:
+        """The condition for one population, or None if it claims nothing of that one."""
+        if self.given and not is_met(self.given, start):
+            return None
+
+        def number(part: re.Match[str]) -> str:
+            left, _ = parse_condition(f"{part[1]} == 0", self.label, AGENTS).tree.parts
+            return str(value_at(left, start))
+
+        return _BRACES.sub(number, self.text)
+
+
+def is_met(text: str, start: Mapping[str, int]) -> bool:
+    """Whether one of the library's conditions on the initial counts holds."""
+    return bool(value_at(parse_condition(text, "the library", AGENTS).tree, start))
+
+
+def _initially(text: str) -> str:
+    return _STATE.sub(r'start("\g<0>")', text)
 
 
 @dataclass(frozen=True)
@@ -24,8 +57,13 @@ class Bundled:
     """A protocol of the library: its rules, and what is expected of it."""
 
     rules: list[str]
-    # From the initial counts.
-    expected: Callable[[Counter[str]], Expected]
+    inputs: list[str]
+    # What holds throughout, and what holds once it has settled.
+    always: list[Claim]
+    eventually: list[Claim]
+    # A population that does not meet the precondition is refused with these words.
+    precondition: str | None = None
+    refusal: str = ""
     symmetric: bool = True
     outputs: dict[str, list[str]] = field(default_factory=dict)
     # By label: whether one agent may go from the first state to the second.
@@ -46,70 +84,75 @@ def bundled(maker: Maker) -> Maker:
 def pairing() -> Bundled:
     """Each producer p serves at most one consumer c, which becomes cs."""
 
-    def expected(start: Counter[str]) -> Expected:
-        return Expected(
-            {"safety": f"cs <= {start['cs'] + start['p']}"},
-            {"liveness": f"cs == {start['cs'] + min(start['c'], start['p'])}"},
-        )
-
     def irrevocable(before: str, after: str) -> bool:
         return before != "cs" and (after != "cs" or before == "c")
 
-    return Bundled(["c p -> cs spent"], expected, moves={"irrevocability": irrevocable})
+    return Bundled(
+        ["c p -> cs spent"],
+        inputs=["c", "p"],
+        always=[Claim("safety", "cs <= {cs + p}")],
+        eventually=[Claim("liveness", "cs == {cs + min(c, p)}")],
+        moves={"irrevocability": irrevocable},
+    )
 
 
 @bundled
 def epidemic() -> Bundled:
     """An infected agent i infects a susceptible one s."""
-
-    def expected(start: Counter[str]) -> Expected:
-        if not start["i"]:
-            return Expected({"no infection from nothing": "i == 0"}, {})
-        return Expected({"no recovery": f"i >= {start['i']}"}, {"everyone is reached": "s == 0"})
-
-    return Bundled(["i s -> i i"], expected)
+    return Bundled(
+        ["i s -> i i"],
+        inputs=["i", "s"],
+        always=[
+            Claim("no infection from nothing", "i == 0", given="i == 0"),
+            Claim("no recovery", "i >= {i}", given="i >= 1"),
+        ],
+        eventually=[Claim("everyone is reached", "s == 0", given="i >= 1")],
+    )
 
 
 @bundled
 def leader_election() -> Bundled:
     """When two leaders meet, the reactor becomes a follower."""
-
-    def expected(start: Counter[str]) -> Expected:
-        if not start["leader"]:
-            raise InputError("population: leader-election needs at least one agent in 'leader'")
-        return Expected({"a leader remains": "leader >= 1"}, {"one leader": "leader == 1"})
-
-    return Bundled(["leader leader -> leader follower"], expected)
+    return Bundled(
+        ["leader leader -> leader follower"],
+        inputs=["leader", "follower"],
+        always=[Claim("a leader remains", "leader >= 1")],
+        eventually=[Claim("one leader", "leader == 1")],
+        precondition="leader >= 1",
+        refusal="leader-election needs at least one agent in 'leader'",
+    )
 
 
 @bundled
 def approximate_majority() -> Bundled:
     """Opinions a and b blank each other to u and recruit blanks (Angluin, Aspnes, Eisenstat)."""
-
-    def expected(start: Counter[str]) -> Expected:
-        always = {f"{x} was proposed or stays absent": f"{x} == 0" for x in "ab" if not start[x]}
-        if not start["a"] + start["b"]:
-            return Expected(always, {})
-        return Expected(
-            {**always, "an opinion remains": "a + b >= 1"}, {"agreement": "a == n or b == n"}
-        )
-
-    rules = ["a b -> a u", "b a -> b u", "a u -> a a", "b u -> b b"]
-    return Bundled(rules, expected, symmetric=False, outputs={"a": ["a"], "b": ["b"]})
+    return Bundled(
+        ["a b -> a u", "b a -> b u", "a u -> a a", "b u -> b b"],
+        inputs=["a", "b", "u"],
+        always=[
+            *(Claim(f"{x} was proposed or stays absent", f"{x} == 0", f"{x} == 0") for x in "ab"),
+            Claim("an opinion remains", "a + b >= 1", given="a + b >= 1"),
+        ],
+        eventually=[Claim("agreement", "a == n or b == n", given="a + b >= 1")],
+        symmetric=False,
+        outputs={"a": ["a"], "b": ["b"]},
+    )
 
 
 @bundled
 def exact_majority() -> Bundled:
     """Strong opinions A and B cancel into weak a and b, and the survivors convert the weak."""
-
-    def expected(start: Counter[str]) -> Expected:
-        margin = start["A"] - start["B"]
-        outcome = "A + B == 0" if margin == 0 else "A + a == n" if margin > 0 else "B + b == n"
-        label = "the majority wins" if margin else "a tie cancels out"
-        return Expected({"the margin is kept": f"A - B == {margin}"}, {label: outcome})
-
-    rules = ["A B -> a b", "A b -> A a", "B a -> B b"]
-    return Bundled(rules, expected, outputs={"A": ["A", "a"], "B": ["B", "b"]})
+    return Bundled(
+        ["A B -> a b", "A b -> A a", "B a -> B b"],
+        inputs=["A", "B"],
+        always=[Claim("the margin is kept", "A - B == {A - B}")],
+        eventually=[
+            Claim("the majority wins", "A + a == n", given="A > B"),
+            Claim("the majority wins", "B + b == n", given="B > A"),
+            Claim("a tie cancels out", "A + B == 0", given="A == B"),
+        ],
+        outputs={"A": ["A", "a"], "B": ["B", "b"]},
+    )
 
 
 @bundled
@@ -120,18 +163,17 @@ def threshold(k: int = 5) -> Bundled:
     for i in range(1, k):
         for j in range(1, k):
             rules.append(f"q{i} q{j} -> " + (f"q{i + j} q0" if i + j < k else f"q{k} q{k}"))
-
-    def expected(start: Counter[str]) -> Expected:
-        total = sum(i * start[f"q{i}"] for i in range(k + 1))
-        if total >= k:
-            return Expected({}, {"everyone raises the alarm": f"q{k} == n"})
-        values = " + ".join(f"{i} * q{i}" for i in range(k))
-        return Expected(
-            {"no false alarm": f"q{k} == 0", "the sum is kept": f"{values} == {total}"}, {}
-        )
-
+    below = " + ".join(f"{i} * q{i}" for i in range(k))
+    total = f"{below} + {k} * q{k}"
     return Bundled(
-        rules, expected, outputs={"true": [f"q{k}"], "false": [f"q{i}" for i in range(k)]}
+        rules,
+        inputs=[f"q{i}" for i in range(k + 1)],
+        always=[
+            Claim("no false alarm", f"q{k} == 0", given=f"{total} < {k}"),
+            Claim("the sum is kept", f"{below} == {{{total}}}", given=f"{total} < {k}"),
+        ],
+        eventually=[Claim("everyone raises the alarm", f"q{k} == n", given=f"{total} >= {k}")],
+        outputs={"true": [f"q{k}"], "false": [f"q{i}" for i in range(k)]},
     )
 
 
@@ -145,19 +187,27 @@ def remainder(modulus: int = 3, rest: int = 0) -> Bundled:
     for i in values:
         for j in values:
             rules.append(f"v{i} v{j} -> v{(i + j) % modulus} {_says((i + j) % modulus, rest)}")
-
-    def expected(start: Counter[str]) -> Expected:
-        if not any(start[f"v{i}"] for i in values):
-            raise InputError("population: remainder needs an agent with a value, such as 'v1'")
-        total = sum(i * start[f"v{i}"] for i in values) % modulus
-        weighted = " + ".join(f"{i} * v{i}" for i in values)
-        return Expected(
-            {"the remainder is kept": f"({weighted}) % {modulus} == {total}"},
-            {"everyone has the answer": f"v{total} == 1 and {_says(total, rest)} == n - 1"},
-        )
-
+    inputs = [f"v{i}" for i in values]
+    holders = " + ".join(inputs)
+    left = f"({' + '.join(f'{i} * v{i}' for i in values)}) % {modulus}"
+    kept = f"{left} == {{{left}}}"
     others = [f"v{i}" for i in values if i != rest]
-    return Bundled(rules, expected, outputs={"true": [f"v{rest}", "yes"], "false": [*others, "no"]})
+    return Bundled(
+        rules,
+        inputs=inputs,
+        always=[Claim("the remainder is kept", kept)],
+        eventually=[
+            Claim(
+                "everyone has the answer",
+                f"{holders} == 1 and {kept} and {answer} == n - 1",
+                given=f"{left} {relation} {rest}",
+            )
+            for answer, relation in (("yes", "=="), ("no", "!="))
+        ],
+        precondition=f"{holders} >= 1",
+        refusal="remainder needs an agent with a value, such as 'v1'",
+        outputs={"true": [f"v{rest}", "yes"], "false": [*others, "no"]},
+    )
 
 
 def _says(value: int, rest: int) -> str:

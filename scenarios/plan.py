@@ -25,6 +25,7 @@ from popemu.scenarios.choice import (
     find_simulator,
     is_users,
 )
+from popemu.scenarios.claims import Claims, build_claims
 from popemu.scenarios.countable import is_countable
 from popemu.scenarios.expectations import Expectations, build_expectations
 from popemu.scenarios.limits import encounters_in
@@ -65,6 +66,8 @@ class Plan:
     scenario: Scenario
     system: System
     context: SchedulerContext
+    # What it says of every population, and what that means for this one.
+    claims: Claims
     expectations: Expectations
     warnings: list[str]
     # The user's files that it was built from, each group with its main file first.
@@ -191,9 +194,11 @@ def make_plan(
     scenario = with_indices(scenario, agents)
     if recorded is not None and scenario.protocol.python is not None:
         loaded, population = LoadedProtocol(recorded.protocol), recorded.population
+        listed = [state for state, _ in population]
     else:
         keys = [key for (key, _), count in zip(scenario.population, counts, strict=True) if count]
         loaded = build_protocol(scenario.protocol, warnings, keys, sum(counts))
+        listed = [loaded.state(key, "population") for key, _ in scenario.population]
         if scenario.placement:
             entries = place_agents(scenario, counts, agents, loaded.state)
             scenario = scenario.replace(population=entries, placement=None, size=None)
@@ -247,10 +252,11 @@ def make_plan(
     open_ended = scenario.protocol.python is not None and (
         recorded is not None or loaded.protocol.is_code
     )
-    expectations = build_expectations(scenario.expect, loaded, start, open_ended)
+    claims = build_claims(scenario, loaded, listed, open_ended)
+    expectations = build_expectations(scenario, claims, loaded, start, open_ended)
     warnings += expectations.ambiguities
     files = [group for group in (*files, loaded.files, code) if group]
-    return Plan(scenario, system, context, expectations, warnings, files, recorded, reading)
+    return Plan(scenario, system, context, claims, expectations, warnings, files, recorded, reading)
 
 
 def _population(

@@ -23,7 +23,7 @@ from popemu.scenarios.user_code import load_object, parse_value
 
 MAX_BYTES = 32 * MIB
 _JSON = re.compile(r"\.json(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
-_COUNT = re.compile(r"""\bcount\(\s*("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')\s*\)""")
+_COUNT = re.compile(r"""\b(count|start)\(\s*("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')\s*\)""")
 
 
 @dataclass
@@ -70,7 +70,7 @@ class LoadedProtocol:
         def respelt(match: re.Match[str]) -> str:
             try:
                 value = parse_value(
-                    ast.literal_eval(match[1]), {**classes, **(self.namespace or {})}
+                    ast.literal_eval(match[2]), {**classes, **(self.namespace or {})}
                 )
                 text = text_of(self.protocol.encode(value))
             except (SyntaxError, ValueError, TypeError):
@@ -78,7 +78,7 @@ class LoadedProtocol:
             return (
                 match[0]
                 if isinstance(value, str)
-                else f"count({json.dumps(text, ensure_ascii=False)})"
+                else f"{match[1]}({json.dumps(text, ensure_ascii=False)})"
             )
 
         return _COUNT.sub(respelt, condition)

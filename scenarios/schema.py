@@ -66,8 +66,20 @@ class ProtocolSection(Settings):
     parameters: dict[str, Any] = Field({}, description="a table of the protocol's parameters")
     states: list[str] = Field([], description="a list of states that no rule mentions")
     outputs: dict[str, list[str]] = Field({}, description='a table such as { yes = ["a", "b"] }')
+    inputs: list[str] | None = Field(
+        None, min_length=1, description="a list of one or more states that agents may start in"
+    )
+    precondition: str | None = Field(None, description='a condition on the start, such as "a != b"')
+    predicate: str | None = Field(None, description='a condition on the start, such as "a >= b"')
 
     _split = field_validator("rules", mode="before")(_lines)
+
+    @field_validator("inputs", mode="before")
+    @classmethod
+    def _numbers_as_names(cls, value: Any) -> Any:
+        if not isinstance(value, list | tuple):
+            return value
+        return [str(state) if type(state) is int else state for state in value]
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

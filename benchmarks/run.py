@@ -248,6 +248,14 @@ def verify() -> Iterator[Figure]:
 
 
 @group
+def prove() -> Iterator[Figure]:
+    """Proofs for every size."""
+    import proofs
+
+    yield from proofs.figures()
+
+
+@group
 def sweep() -> Iterator[Figure]:
     """A sweep on two cores against one."""
     scenario = flipping(64, 500_000, "I1", "ids")

@@ -56,7 +56,7 @@ _HOMES = {
     "api.cluster_agents": ("agent", "keys"),
     "api.folders": ("audit", "export", "replay", "report", "resume"),
     "api.running": ("run",),
-    "api.searching": ("attack", "derive_map", "hunt", "verify"),
+    "api.searching": ("attack", "derive_map", "hunt", "prove", "verify"),
     "api.sweeping": ("sweep",),
     "auditing.violation": ("Violation",),
     "results.result": ("Result",),
@@ -102,6 +102,7 @@ if TYPE_CHECKING:
     from popemu.api.searching import attack as attack
     from popemu.api.searching import derive_map as derive_map
     from popemu.api.searching import hunt as hunt
+    from popemu.api.searching import prove as prove
     from popemu.api.searching import verify as verify
     from popemu.api.sweeping import sweep as sweep
     from popemu.auditing.violation import Violation as Violation

@@ -7,26 +7,34 @@ from typing import Any
 from popemu.agents.errors import InputError
 from popemu.api.cluster_agents import WAIT
 from popemu.api.outputs import write_page
+from popemu.proving import check_solver
 from popemu.results.result import Result
-from popemu.runs.folder.reader import SavedRun
-from popemu.runs.folder.recorder import SWEEP
+from popemu.runs.folder.reader import SavedRun, folder_of
+from popemu.runs.folder.recorder import CERTIFICATE, SWEEP
 from popemu.runs.reaudit import audit_run, replay_run
 from popemu.runs.resuming import resume_run
 from popemu.runs.tables import read_table
 from popemu.runs.watcher import current_watcher
+from popemu.search.finding import Finding
 from popemu.sweeps.outcome import Sweep
 from popemu.sweeps.sweeping import resume_sweep
 
 
-def audit(run: str | Path) -> Result:
-    """Check a saved run from its files alone, without executing any code from its folder.
+def audit(run: str | Path) -> Result | Finding:
+    """Check a saved run or proof from its files alone, without executing any code from its folder.
 
     Args:
-        run: the folder of a run or of a counterexample.
+        run: the folder of a run, a counterexample or a proof.
 
     Returns:
         The run's `Result`, worked out again. Files that disagree give the violation `mismatch`.
+        For a proof it is a `Finding`, which is "violated" if the certificate is rejected.
     """
+    if ((folder := folder_of(run)) / CERTIFICATE).is_file():
+        check_solver()
+        from popemu.proving.certificates import audit_certificate
+
+        return audit_certificate(folder)
     return audit_run(SavedRun(run), current_watcher())
 
 

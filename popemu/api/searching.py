@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from popemu.api.outputs import check_report, write_page
+from popemu.proving import check_solver
 from popemu.runs.folder.disk import new_folder, write_json
 from popemu.runs.folder.recorder import RESULT
 from popemu.runs.watcher import Interrupted, current_watcher
@@ -93,6 +94,35 @@ def attack(
         A `Finding`: "violated" if the attack worked, and otherwise "inconclusive", with the reason.
     """
     return _search(lambda: attack_scenario(scenario), out, report)
+
+
+def prove(
+    scenario: ScenarioLike,
+    *,
+    seconds: float = 120,
+    out: str | Path | None = None,
+    report: bool = False,
+) -> Finding:
+    """Prove a protocol's claims for every number of agents, or refute one. It needs popemu[prove].
+
+    The claims are `protocol.predicate`, `[expect]`, the goal "consensus", and a bundled protocol's
+    own checks. The scenario's counts play no part: `protocol.inputs` and `protocol.precondition`
+    say how agents may start.
+
+    Args:
+        scenario: a `Scenario`, the path of a scenario file, or a name from `bundled()`.
+        seconds: stop, as "inconclusive", after so long.
+        out: a new or empty folder for the results and the certificate, which `audit` checks.
+        report: also write a counterexample's `report.html` into `out`.
+
+    Returns:
+        A `Finding`: "ok" for every size, "violated" with a counterexample, or "inconclusive". Its
+        `proved` and `unproved` list what was shown and what was not.
+    """
+    check_solver()
+    from popemu.proving.proof import prove_scenario
+
+    return _search(lambda: prove_scenario(scenario, seconds, current_watcher()), out, report)
 
 
 def derive_map(*, out: str | Path | None = None) -> Map:

@@ -74,7 +74,7 @@ def _reached_goal(auditor: Auditor) -> bool:
     if auditor.plan.goal != "limit":
         return False
     # The default limit is a safety net, which is nobody's goal if they named another.
-    by_default = auditor.ended == "max_encounters" and stop.max_encounters is None
+    by_default = auditor.ended == "max_encounters" and auditor.plan.own_limit is None
     if by_default and stop.max_simulated is not None:
         return False
     played_out = 0 < auditor.plan.scenario.scheduler.scripted == auditor.tally.encounters

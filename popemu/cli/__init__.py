@@ -22,7 +22,7 @@ _JOBS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (starting.list_, starting.models, starting.init),
     "Run": (runs.run, runs.sweep, runs.resume),
     "Look at a saved run": (runs.report, runs.audit, runs.replay, runs.export),
-    "Find faults": (searches.verify, searches.hunt, searches.attack, searches.map_),
+    "Find faults": (searches.verify, searches.prove, searches.hunt, searches.attack, searches.map_),
     "Run on a cluster": (clusters.scheduler, clusters.agent, clusters.keys),
 }
 

@@ -179,7 +179,7 @@ def report(
 
 
 def audit(run: RunFolder, as_json: Json = False) -> None:
-    """Check a saved run from its files alone, executing none of its code."""
+    """Check a saved run or proof from its files alone, executing none of its code."""
     conclude(lambda: popemu.audit(run), as_json)
 
 

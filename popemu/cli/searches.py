@@ -56,6 +56,29 @@ def verify(
     conclude(work, as_json)
 
 
+def prove(
+    scenario: ScenarioName,
+    seconds: Annotated[float, typer.Option(help="Stop, as inconclusive, after this long.")] = 120,
+    settings: Settings = None,
+    out: Out = None,
+    report: Report = False,
+    as_json: Json = False,
+) -> None:
+    """Prove a protocol right for every number of agents, or refute it.
+
+    The claims are protocol.predicate, expect.always, expect.finally, the goal consensus, and a
+    bundled protocol's own checks. With expect.witness = false, they are judged under every omission
+    of the model.
+    """
+
+    def work() -> Any:
+        loaded = read_scenario(scenario, settings)
+        folder = folder_for(out, f"prove-{loaded.name}")
+        return popemu.prove(loaded, seconds=seconds, out=folder, report=report)
+
+    conclude(work, as_json)
+
+
 def hunt(
     scenario: ScenarioName,
     seconds: Annotated[float, typer.Option(help="How long to look; shrinking is extra.")] = 20,

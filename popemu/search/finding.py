@@ -22,7 +22,7 @@ VERSION = 1
 
 @dataclass(repr=False)
 class Finding:
-    """What `verify`, `hunt` and `attack` return.
+    """What `verify`, `prove`, `hunt` and `attack` return.
 
     `verdict` is "ok", "violated" or "inconclusive", and `notes` say what was covered. With a
     counterexample, `violations`, `script` and `steps` describe it, `scenario` runs it again, and

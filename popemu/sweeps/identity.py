@@ -76,3 +76,12 @@ def _edited(what: str) -> InputError:
         f"{what} has been edited since the sweep began, so new rows would not belong with the "
         "old; undo the edit, or start a new sweep in another folder"
     )
+
+
+def check_same_runs(folder: Path, had: object, engine: str) -> None:
+    """Refuse to mix rows of the counts engine with others, whose seeds give other runs."""
+    if (had == "counts") != (engine == "counts"):
+        raise InputError(
+            f"{folder} was swept with --engine {had}, on which a seed gives another run than on "
+            f"{engine}; keep that engine, or choose another folder"
+        )

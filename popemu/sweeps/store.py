@@ -35,6 +35,7 @@ from popemu.sweeps.grid import Case, Grid, case_file, value_text, values_text
 from popemu.sweeps.identity import (
     check_files,
     check_identity,
+    check_same_runs,
     hash_of_input,
     hash_of_keys,
     identity_of,
@@ -84,6 +85,7 @@ def create_or_match(folder: Path, sweep: Sweep, engine: str) -> None:
     hashes |= {str(place): hash_of_input(file) for file, place in places.items()}
     if (folder / SWEEP).is_file():
         saved = read_json(folder / SWEEP, VERSION)
+        check_same_runs(folder, saved.get("engine"), engine)
         if saved["version"] == 1 and saved.get("identity") != digest:
             # Format 1 recorded no columns, and its cases keep the reading that they had.
             bare = [case and apply_overrides(case, {"scheduler.columns": None}) for case in keys]

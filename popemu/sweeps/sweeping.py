@@ -16,6 +16,7 @@ from popemu.scenarios.files import ScenarioLike
 from popemu.scenarios.plan import make_plan
 from popemu.sweeps.cores import available_cores, on_cores
 from popemu.sweeps.grid import make_grid, mistake_in
+from popemu.sweeps.identity import check_same_runs
 from popemu.sweeps.on_dask import ClusterFailure, on_dask, require_dask
 from popemu.sweeps.outcome import Sweep, sweep_of
 from popemu.sweeps.rows import AUTO, FAILED, REFUSED, Row, blank_row, check_engine
@@ -57,6 +58,7 @@ def resume_sweep(folder: Path, engine: str | None, watcher: Watcher) -> Sweep:
         result, had = read_sweep(folder)
         check_unedited(folder, result)
         grid, engine = result.grid, _engine_name(engine or had)
+        check_same_runs(folder, had, engine)
         # If a case needs code that was never saved, or another engine, say so before it runs.
         for index in sorted({r // grid.seeds for r in range(len(grid)) if r not in result.done}):
             case = grid.cases[index]

@@ -25,7 +25,15 @@ from popemu.results.result import VERSION, result_of, state_texts
 from popemu.results.summary import shell
 from popemu.runs.folder.disk import LaterFormat, read_json
 from popemu.runs.folder.inputs import scenario_hash
-from popemu.runs.folder.recorder import COUNTEREXAMPLE, RESULT, SCENARIO, SEARCH_RUN, SWEEP, TRACE
+from popemu.runs.folder.recorder import (
+    CERTIFICATE,
+    COUNTEREXAMPLE,
+    RESULT,
+    SCENARIO,
+    SEARCH_RUN,
+    SWEEP,
+    TRACE,
+)
 from popemu.runs.folder.trace import MALFORMED, Trace
 from popemu.scenarios.files import load
 from popemu.scenarios.plan import Plan, make_plan
@@ -74,6 +82,8 @@ def run_folder(path: str | Path) -> Path:
         raise InputError(f"the run folder {folder} does not exist; `popemu run` prints its path")
     if (folder / SWEEP).is_file():
         raise InputError(f"{folder} is a sweep, not one run; its rows are in results.csv")
+    if (folder / CERTIFICATE).is_file():
+        raise InputError(f"{folder} is a proof, not a run; `popemu audit` checks it")
     for name in (SCENARIO, TRACE):
         if not (folder / name).is_file():
             raise InputError(f"{folder} is not a run folder: it has no {name}")

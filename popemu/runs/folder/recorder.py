@@ -20,6 +20,7 @@ LOG, AGENTS_LOG, REPORT = "log.jsonl", "agents.log", "report.html"
 SWEEP = "sweep.json"
 # In the folder of a search, its counterexample and the run of that.
 COUNTEREXAMPLE, SEARCH_RUN = "counterexample.toml", "run"
+CERTIFICATE = "certificate.json"
 
 
 class Recorder:

@@ -75,7 +75,8 @@ def prove_scenario(scenario: ScenarioLike, seconds: float, watcher: Watcher) -> 
     deadline, loaded = time.monotonic() + seconds, load(scenario)
     attempt = _Attempt(plan_for(loaded, {"seed": loaded.seed or 0}, None), deadline, watcher)
     try:
-        return attempt.refutation() or attempt.conclusion()
+        found = attempt.refutation()
+        return attempt.conclusion() if found is None else found
     except KeyboardInterrupt as error:
         raise Interrupted(attempt.conclusion(f"stopped by {cause_of(error)}")) from error
 
@@ -96,7 +97,7 @@ class _Attempt:
 
     def refutation(self) -> Proof | None:
         """Try every claim, and stop at the first failure that a run confirms."""
-        if found := self._search(self._claims, _FIRST_LOOK):
+        if (found := self._search(self._claims, _FIRST_LOOK)) is not None:
             return found
         for place, claim in enumerate(self._claims):
             self._watcher.progress(place, len(self._claims), printable(shorten(claim.name)))
@@ -108,7 +109,7 @@ class _Attempt:
                         self._problem, claim, lemmas, max(self._deadline - time.monotonic(), 1)
                     )
                     self._proofs[place] = lemmas
-                elif found := self._violation(outcome):
+                elif (found := self._violation(outcome)) is not None:
                     return found
             except (GaveUp, Undecided) as error:
                 self._doubts[place] = str(error)
@@ -222,7 +223,7 @@ class _Attempt:
     def _search(self, claims: list[Claim], effort: int) -> Proof | None:
         refutation, size = search_small(self._problem, claims, effort)
         self._searched = size
-        return refutation and self._violation(refutation)
+        return None if refutation is None else self._violation(refutation)
 
     def _violation(self, refutation: Refutation) -> Proof | None:
         claim, n = refutation.claim, sum(refutation.start)

@@ -11,6 +11,7 @@ from popemu.agents.outcomes import show
 from popemu.auditing.verdict import CONSENSUS
 from popemu.network.models import READ, Mark
 from popemu.proving.problem import Claim, Move, Problem, moves_from
+from popemu.scenarios.claims import PREDICATE, predicate_claim
 from popemu.scenarios.expressions import Condition, Term
 from popemu.scenarios.plan import Plan
 
@@ -60,12 +61,12 @@ def statement_of(plan: Plan) -> Statement:
         sorted(clean),
         sorted(origins.keys() - clean),
         sorted(number[state] for state in given.inputs),
-        given.precondition and given.precondition.tree,
+        None if given.precondition is None else given.precondition.tree,
     )
     claims = [_claim("always", condition) for condition in given.always]
     claims += [_claim("finally", condition) for condition in (*given.at_goal, *given.once_settled)]
     if given.predicate is not None and plan.protocol.is_code:
-        claims.append(_predicate(plan, states, given.predicate))
+        claims.append(_claim("finally", predicate_claim(given.predicate, plan.protocol, states)))
     left_out = []
     if plan.goal == "consensus":
         claims.append(_consensus(plan, states, problem))
@@ -73,7 +74,7 @@ def statement_of(plan: Plan) -> Statement:
             left_out.append("`finally` at the first moment of a consensus, where a run judges it")
     elif plan.goal == "silent":
         left_out.append("that runs fall silent")
-    evident = []
+    evident: list[str] = []
     for label, allows in plan.expectations.moves.items():
         changes = {(o[:2][k], o.after[k]) for o in origins.values() for k in (0, 1)}
         holds = all(allows(problem.states[a], problem.states[b]) for a, b in changes if a != b)
@@ -119,17 +120,8 @@ def _origins(plan: Plan, number: dict[State, int]) -> Iterator[Origin]:
 
 
 def _claim(when: str, condition: Condition) -> Claim:
-    return Claim(f"{when}: {condition.name}", condition.tree, when == "finally")
-
-
-def _predicate(plan: Plan, states: list[State], predicate: Condition) -> Claim:
-    true, false = (
-        _everyone(q for q in states if str(plan.protocol.output(q)).lower() == answer)
-        for answer in ("true", "false")
-    )
-    denied = Term("==", (_ZERO, predicate.tree))
-    tree = Term("or", (Term("and", (predicate.tree, true)), Term("and", (denied, false))))
-    return Claim(f"finally: the output is true exactly if {predicate.text}", tree, True)
+    name = condition.text if condition.label == PREDICATE else condition.name
+    return Claim(f"{when}: {name}", condition.tree, when == "finally")
 
 
 def _consensus(plan: Plan, states: list[State], problem: Problem) -> Claim:

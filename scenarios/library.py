@@ -128,7 +128,7 @@ def approximate_majority() -> Bundled:
     """Opinions a and b blank each other to u and recruit blanks (Angluin, Aspnes, Eisenstat)."""
     return Bundled(
         ["a b -> a u", "b a -> b u", "a u -> a a", "b u -> b b"],
-        inputs=["a", "b", "u"],
+        inputs=["a", "b"],
         always=[
             *(Claim(f"{x} was proposed or stays absent", f"{x} == 0", f"{x} == 0") for x in "ab"),
             Claim("an opinion remains", "a + b >= 1", given="a + b >= 1"),

@@ -3,12 +3,15 @@
 from itertools import count, islice
 from typing import Any
 
+from popemu.agents.events import text_of
 from popemu.auditing.conditions import first_failure
 from popemu.auditing.verdict import CONSENSUS
 from popemu.network.system import Encounter
 from popemu.proving.exploring import Refutation
+from popemu.proving.linear import evaluator
 from popemu.proving.statement import Statement
 from popemu.results.result import Result
+from popemu.scenarios.claims import counted, truth_of
 from popemu.scenarios.plan import Plan, make_plan
 from popemu.scenarios.schema import Scenario
 from popemu.search.cases import SCHEDULE_KEYS, confirm, scripted
@@ -41,6 +44,12 @@ def confirmed(plan: Plan, statement: Statement, refutation: Refutation) -> Resul
     if claim.name == CONSENSUS:
         return confirm(scripted(scenario, script, progress=True, consensus=True))
     counts = {q: len(held) for q, held in zip(statement.states, holders, strict=True) if held}
+    predicate = plan.claims.predicate
+    if predicate is not None and claim == statement.predicate:
+        answer = bool(evaluator(predicate.tree, statement.problem.number)(start, start))
+        wrong = [text_of(q) for q in counts if truth_of(plan.protocol.output(q)) is not answer]
+        nobody = f"{' + '.join(map(counted, wrong))} == 0"
+        return confirm(scripted(scenario, script, [nobody]))
     expectations = make_plan(scenario).expectations
     if failure := first_failure([*expectations.at_goal, *expectations.once_settled], counts):
         return confirm(scripted(scenario, script, [failure[0].text]))

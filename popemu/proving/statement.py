@@ -37,6 +37,8 @@ class Statement:
 
     problem: Problem
     claims: list[Claim]
+    # The one of them that says that the outputs answer `protocol.predicate`.
+    predicate: Claim | None
     # By number.
     states: list[State]
     origins: dict[Move, Origin]
@@ -67,6 +69,7 @@ def statement_of(plan: Plan) -> Statement:
     claims += [_claim("finally", condition) for condition in (*given.at_goal, *given.once_settled)]
     if given.predicate is not None and plan.protocol.is_code:
         claims.append(_claim("finally", predicate_claim(given.predicate, plan.protocol, states)))
+    predicate = None if given.predicate is None else claims[-1]
     left_out = []
     if plan.goal == "consensus":
         claims.append(_consensus(plan, states, problem))
@@ -79,7 +82,7 @@ def statement_of(plan: Plan) -> Statement:
         changes = {(o[:2][k], o.after[k]) for o in origins.values() for k in (0, 1)}
         holds = all(allows(problem.states[a], problem.states[b]) for a, b in changes if a != b)
         (evident if holds else left_out).append(label)
-    return Statement(problem, claims, states, origins, evident, left_out)
+    return Statement(problem, claims, predicate, states, origins, evident, left_out)
 
 
 def _states(plan: Plan) -> list[State]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from popemu.agents.equality import lookalikes
 from popemu.agents.errors import InputError
 from popemu.agents.events import State, text_of
+from popemu.scenarios.answer import Answer, answer_for, beyond_inputs, exclusion
 from popemu.scenarios.claims import Claims
 from popemu.scenarios.expressions import AGENTS, Condition, parse_condition, postfix
 from popemu.scenarios.library import Claim, is_met
@@ -28,10 +29,15 @@ class Expectations:
     # be checked beforehand; and whether it takes `n` for the number of agents.
     unconfirmed: list[str]
     counts_agents: bool
-    # About conditions that may not mean what their writer meant.
+    # About conditions that may not mean what their writer meant, or not apply to this start.
     ambiguities: list[str]
     # States that the rules list and that differ only in type, though no agent may reach them.
     listed_lookalikes: list[State]
+
+    @property
+    def at_consensus(self) -> list[Condition]:
+        """Those of `once_settled` that a lasting consensus decides: the predicate, if any."""
+        return [check for check in self.once_settled if isinstance(check, Answer)]
 
     def warnings(self, seen: Iterable[State]) -> list[str]:
         """About states that `[expect]` counts and that no agent was ever in, and lookalikes."""
@@ -85,10 +91,11 @@ def build_expectations(
     if scenario.protocol.precondition and claims.precondition:
         theirs.append(claims.precondition)
     unchecked = [*always, *claims.at_goal] if open_ended else []
+    answer = answer_for(claims, loaded.protocol, start)
     return Expectations(
         always=[*(check.given(start) for check in always), *own(bundled.always if bundled else [])],
         at_goal=[check.given(start) for check in claims.at_goal],
-        once_settled=own(bundled.eventually if bundled else []),
+        once_settled=[*own(bundled.eventually if bundled else []), *filter(None, [answer])],
         moves=bundled.moves if bundled else {},
         unconfirmed=list(
             dict.fromkeys(name for check in unchecked for name in (*check.states, *check.starts))
@@ -99,10 +106,26 @@ def build_expectations(
             for condition in theirs
             if not _counts_agents(condition)
             and _counts_agents(parse_condition(condition.text, "", AGENTS))
-        ],
+        ]
+        + _about_the_start(scenario, claims, start, open_ended),
         listed_lookalikes=loaded.protocol.lookalikes,
         counts_agents=any(map(_counts_agents, unchecked)),
     )
+
+
+def _about_the_start(
+    scenario: Scenario, claims: Claims, start: Counter[str], open_ended: bool
+) -> list[str]:
+    section, found = scenario.protocol, []
+    is_narrowed = section.inputs or section.precondition or section.predicate
+    if is_narrowed and (reason := exclusion(claims, start)):
+        found.append(reason + (", so protocol.predicate is not judged" if claims.predicate else ""))
+    listed = {str(key) for key, _ in scenario.population}
+    for key, check in (("predicate", claims.predicate), ("precondition", claims.precondition)):
+        names = [name for name in check.starts if name not in listed] if check else []
+        if open_ended and (unknown := beyond_inputs(claims, names)):
+            found.append(f"protocol.{key} counts states that are no inputs: {', '.join(unknown)}")
+    return found
 
 
 def _counts_agents(condition: Condition) -> bool:

@@ -216,6 +216,7 @@ def make_plan(
                 if texts
             }
         )
+        scenario = _respell_start(scenario, loaded)
     section, leader = scenario.simulator, scenario.simulator.leader_index
 
     kind: type[Simulator[Any]] = Unloaded
@@ -271,6 +272,19 @@ def _population(
             population.append((state, count))
     warnings[:] = dict.fromkeys(warnings)
     return population
+
+
+def _respell_start(scenario: Scenario, loaded: LoadedProtocol) -> Scenario:
+    """Write the states in the claims about the start as popemu prints them."""
+    section = scenario.protocol
+    texts = {"precondition": section.precondition, "predicate": section.predicate}
+    changes: dict[str, Any] = {
+        f"protocol.{key}": loaded.respell(text) for key, text in texts.items() if text
+    }
+    if section.inputs:
+        states = (loaded.state(name, "protocol.inputs") for name in section.inputs)
+        changes["protocol.inputs"] = list(map(text_of, states))
+    return scenario.replace(changes) if changes else scenario
 
 
 def _settle(scenario: Scenario, model: Model, counts: list[int]) -> Scenario:

@@ -211,6 +211,12 @@ class Auditor:
         lagging = (debt.before for debt in witness.debts.values())
         return self.settling.agreement(chain(witness.counts, lagging))
 
+    @property
+    def is_decided(self) -> bool:
+        """Whether the outputs are final: the run is silent, or its consensus cannot be lost."""
+        counts = self.matcher.witness.counts
+        return self.is_silent or (self.agreement is not None and self.settling.is_stable(counts))
+
     def report(self, kind: str, encounter: int, agents: tuple[int, ...], message: str) -> None:
         """Record a violation, unless there is one of its kind already."""
         self.violations.setdefault(kind, Violation(kind, encounter, agents, message))

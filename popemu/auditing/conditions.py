@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from popemu.agents.events import State, text_of
+from popemu.scenarios.answer import Answer
 from popemu.scenarios.expressions import Condition
 
 
@@ -20,7 +21,10 @@ def first_failure(
         return by_text.get(name, 0)
 
     for condition in conditions:
-        if not condition.holds(count_of):
+        if isinstance(condition, Answer):
+            if denial := condition.denial(counts):
+                return denial
+        elif not condition.holds(count_of):
             if condition.divides_by_zero(count_of):
                 fault, shown = "divides by zero", sorted(condition.states, key=count_of)
             else:

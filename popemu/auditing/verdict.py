@@ -16,6 +16,9 @@ CONSENSUS = "consensus"
 _LATE = (
     "a half that is still on its way bears on a condition, so the run ended too early to judge it"
 )
+_UNANSWERED = (
+    "the run ended before silence or a lasting consensus, so protocol.predicate was not judged"
+)
 _CUT_SHORT = {
     "interrupted": "the run was interrupted",
     "failed": "the emulation failed",
@@ -35,9 +38,12 @@ def conclude(auditor: Auditor) -> Judgement:
     plan = auditor.plan
     auditor.close()
     reached = _reached_goal(auditor)
+    is_answered = _judge_the_answer(auditor)
     if reached:
         _judge_the_end(auditor)
     warnings = run_warnings(auditor)
+    if reached and not is_answered and not auditor.violations:
+        warnings.append(_UNANSWERED)
     # A saved run brings its own, which are then found again.
     undecided = list(
         dict.fromkeys([*auditor.unsettled, *plan.expectations.unsettled(auditor.seen)])
@@ -47,6 +53,19 @@ def conclude(auditor: Auditor) -> Judgement:
     if reached:
         return Judgement(INCONCLUSIVE if undecided else OK, undecided, warnings)
     return Judgement(INCONCLUSIVE, _unsettled(auditor) + undecided, warnings)
+
+
+def _judge_the_answer(auditor: Auditor) -> bool:
+    """Hold final outputs to the predicate, whatever the goal. False if it is too early to."""
+    answers, now = auditor.plan.expectations.at_consensus, auditor.tally.encounters
+    if not answers:
+        return True
+    is_final = auditor.ended in ("silent", "consensus") or (
+        auditor.ended in LIMITS and auditor.is_decided and not auditor.awaits_late_half(now)
+    )
+    if is_final:
+        auditor.expect(answers, now, ())
+    return is_final
 
 
 def _judge_the_end(auditor: Auditor) -> None:

@@ -150,6 +150,8 @@ def outcome_rows(result: RunFacts) -> list[tuple[str, str]]:
         labels += [check.text for check in expectations.at_goal]
         if result.ended == "silent":
             labels += [check.label or check.text for check in expectations.once_settled]
+        elif result.ended == "consensus":
+            labels += [check.name for check in expectations.at_consensus]
     if result.verdict != VIOLATED:
         names = ["unique names"] if any(name is not None for name in result.names or ()) else []
         basis = "witness" if result.plan.seeks_witness else "every step is the protocol's"

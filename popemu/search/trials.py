@@ -80,6 +80,9 @@ class Trial:
                 return Failure(EXPECTATION, _script(stretches), CONSENSUS)
             if failed := first_failure(conditions, witness.counts):
                 return Failure(EXPECTATION, _script(stretches), failed[0].name, failed[0].text)
+        answers = expectations.at_consensus
+        if answers and auditor.is_decided and (failed := first_failure(answers, witness.counts)):
+            return Failure(EXPECTATION, _script(stretches), failed[0].name, failed[0].text)
         if stalls is None:
             stalls = not any(stretch.commits for stretch in stretches[-2:])
         if stalls:

@@ -38,4 +38,5 @@ class Goal:
             return None
         agreed = space.settling.agreement([*counts, *(debt.before for debt in debts)])
         is_lasting = agreed is not None and space.settling.is_stable(counts)
-        return self._expectations.at_goal if is_lasting else None
+        expectations = self._expectations
+        return [*expectations.at_goal, *expectations.at_consensus] if is_lasting else None

@@ -68,6 +68,9 @@ def plain_keys(plan: Plan, as_rules: bool = False) -> dict[str, Any]:
     python = plan.scenario.protocol.python
     if python is not None and not (isinstance(python, str) and _is_toml(keys["protocol"])):
         keys["protocol"] = (as_rules and _as_rules(plan)) or {"python": IN_MEMORY}
+        keys["protocol"] |= plan.scenario.protocol.model_dump(
+            include={"inputs", "precondition", "predicate"}, exclude_none=True
+        )
     simulator = plan.scenario.simulator.name
     if not isinstance(simulator, str):
         keys["simulator"] = {**keys["simulator"], "name": _reference(simulator, plan)}
@@ -124,7 +127,11 @@ def _as_rules(plan: Plan) -> dict[str, Any] | None:
     if states is None or len(set(map(text_of, states))) < len(states):
         return None
     section: dict[str, Any] = {"rules": write_rules(protocol.known)}
-    section["states"] = [text_of(state) for state in states]
+    # A claim may name an input that this population lacks.
+    claims, named = plan.claims, plan.scenario.protocol.inputs or []
+    checks = (claims.predicate, claims.precondition, *claims.always, *claims.at_goal)
+    starts = [name for check in checks if check for name in check.starts]
+    section["states"] = list(dict.fromkeys([*map(text_of, states), *named, *starts]))
     for state in states if protocol.has_output else ():
         if (output := protocol.output(state)) is not None:
             section.setdefault("outputs", {}).setdefault(output, []).append(text_of(state))

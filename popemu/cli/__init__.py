@@ -14,10 +14,21 @@ from popemu.cli import clusters, runs, searches, starting
 from popemu.version import __version__
 
 _EPILOG = (
-    "Start with: popemu run pairing-i1\n\n"
     "Exit status: 0 ok, 1 violated, 2 bad input, 3 inconclusive, 4 the emulation failed, "
     "130 interrupted."
 )
+# What people come for, and the command that answers it on a bundled scenario.
+_QUESTIONS = {
+    "Does my protocol survive faults as it is?": "run exact-majority-bare",
+    "How do I make it survive?": "run pairing-i1",
+    "Is it right for every size?": "prove pairing-i1",
+    "Is my simulator right?": "verify locks-as-printed",
+    "What does it do on real contacts?": (
+        "run epidemic-io --set scheduler.kind=contacts --set scheduler.file=FILE \\\n"
+        "        --set population.s=rest --set simulator.lean=true"
+    ),
+    "How do I run it on a cluster?": "scheduler pairing-i1",
+}
 _JOBS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (starting.list_, starting.models, starting.init),
     "Run": (runs.run, runs.sweep, runs.resume),
@@ -29,6 +40,12 @@ _JOBS: dict[str, tuple[Callable[..., None], ...]] = {
 
 class _ByJob(typer.core.TyperGroup):
     """Typer groups commands only through Rich, which is too slow to load for `--help`."""
+
+    def format_help_text(self, ctx, formatter) -> None:  # type: ignore[no-untyped-def]
+        super().format_help_text(ctx, formatter)
+        with formatter.section("Start with your question (`popemu init` writes your own scenario)"):
+            for question, command in _QUESTIONS.items():
+                formatter.write(f"  {question}\n      popemu {command}\n")
 
     def format_commands(self, ctx, formatter) -> None:  # type: ignore[no-untyped-def]
         for job, commands in _JOBS.items():
@@ -58,10 +75,8 @@ def _root(
     """Emulate population protocols on faulty networks, one process per agent, audited."""
 
 
-def main() -> None:
-    """Run the command that `sys.argv` gives, and exit with its status."""
-    # Nothing here multiplies matrices, and a pool of threads for it slows every start.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+def application() -> typer.Typer:
+    """The command with all its subcommands."""
     app = typer.Typer(
         cls=_ByJob,
         callback=_root,
@@ -74,4 +89,11 @@ def main() -> None:
     for commands in _JOBS.values():
         for command in commands:
             app.command(_name(command))(command)
-    app(prog_name="popemu")
+    return app
+
+
+def main() -> None:
+    """Run the command that `sys.argv` gives, and exit with its status."""
+    # Nothing here multiplies matrices, and a pool of threads for it slows every start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    application()(prog_name="popemu")

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from popemu.cli import clusters, runs, searches, starting
+from popemu.cli import clusters, pictures, runs, searches, starting
 from popemu.version import __version__
 
 _EPILOG = (
@@ -32,7 +32,7 @@ _QUESTIONS = {
 _JOBS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (starting.list_, starting.models, starting.init),
     "Run": (runs.run, runs.sweep, runs.resume),
-    "Look at a saved run": (runs.report, runs.audit, runs.replay, runs.export),
+    "Look at a saved run": (runs.report, pictures.plot, runs.audit, runs.replay, runs.export),
     "Find faults": (searches.verify, searches.prove, searches.hunt, searches.attack, searches.map_),
     "Run on a cluster": (clusters.scheduler, clusters.agent, clusters.keys),
 }

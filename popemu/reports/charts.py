@@ -15,6 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter, PercentFormatter
 
 from popemu.results.result import Result
+from popemu.results.summary import printable
+from popemu.scenarios.schema import Scenario
 from popemu.sweeps.grid import value_text, values_text
 from popemu.sweeps.outcome import Sweep
 from popemu.sweeps.statistics import Estimate, Share
@@ -35,7 +37,14 @@ STYLE: Any = {
     "axes.axisbelow": True,
 }
 _MAX_BURSTS = 60
-_MAX_CURVES = 24
+MAX_CURVES = 24
+# For users' text, in which a dollar sign starts no formula.
+PLAIN: Any = {"parse_math": False, "usetex": False}
+MEASURES = {
+    "cost": ("Cost of simulating", "encounters per interaction"),
+    "encounters": ("Length of a run", "encounters"),
+    "named_at": ("Time to name everyone", "encounters"),
+}
 # What one combination of a sweep adds to a figure, by the name of the curve.
 Points: TypeAlias = Mapping[str, Estimate | Share | None]
 
@@ -77,22 +86,28 @@ def states_by_prominence(result: Result) -> list[str]:
     return sorted(peaks, key=lambda state: (-peaks[state], state))
 
 
-def _counts(result: Result) -> Chart:
+def plot_counts(axes: Any, result: Result, unit: float = 1) -> list[Key]:
+    """Draw the states over time, with `unit` encounters to one of time, and return the legend."""
     states, legend = states_by_prominence(result), []
-    times = [float(sample.encounter) for sample in result.samples]
+    times = [sample.encounter / unit for sample in result.samples]
     series = {q: [s.counts.get(q, 0) for s in result.samples] for q in states[: len(COLOURS)]}
     if len(states) > len(COLOURS):
         series.popitem()
         rest = [result.agents - sum(counts) for counts in zip(*series.values(), strict=True)]
         series[f"{len(states) - len(series):,} other states"] = rest
+    for index, (state, counts) in enumerate(series.items()):
+        dot = "o" if len(times) == 1 else ""
+        legend.append(_line(axes, times, counts, index, state, drawstyle="steps-post", marker=dot))
+    return legend + _shade_faults(axes, result, unit)
+
+
+def _counts(result: Result) -> Chart:
     with _axes("encounters", "agents") as axes:
-        for index, (state, counts) in enumerate(series.items()):
-            legend.append(_line(axes, times, counts, index, state, drawstyle="steps-post"))
-        legend += _shade_faults(axes, result)
+        legend = plot_counts(axes, result)
         if unit := (result.plan.protocol.pace or 0) * result.agents:
             top = axes.secondary_xaxis("top", functions=(lambda x: x / unit, lambda t: t * unit))
             top.set_xlabel("time of the reactions")
-        svg = _svg(axes, result.encounters)
+        svg = svg_of(axes, result.encounters)
     about = "How many agents are in each state, in the two-way run that the audit built."
     if result.states is None or not result.plan.seeks_witness:
         about = "How many agents are in each state."
@@ -106,7 +121,7 @@ def _naming(result: Result) -> Chart:
         legend = _shade_faults(axes, result)
         axes.set_ylim(top=result.agents * 1.05)
         # Naming may be over in the first hundredth of a run.
-        svg = _svg(axes, min(result.encounters, 2 * max(result.named_at or times[-1], times[1])))
+        svg = svg_of(axes, min(result.encounters, 2 * max(result.named_at or times[-1], times[1])))
     if result.named_at is None:
         ending = f"{result.agents - named[-1]:,} never got one."
     elif result.named_at:
@@ -122,14 +137,14 @@ def _cost(result: Result) -> Chart:
         times, costs = zip(*points, strict=True)
         _line(axes, times, costs, 0, "", marker="o" if len(points) < 20 else "")
         legend = _shade_faults(axes, result)
-        svg = _svg(axes, result.encounters)
+        svg = svg_of(axes, result.encounters)
     about = (
         f"Encounters so far for each simulated interaction so far. It ended at {costs[-1]:,.1f}."
     )
     return Chart("Cost of simulating", about, svg, legend)
 
 
-def _shade_faults(axes: Any, result: Result) -> list[Key]:
+def _shade_faults(axes: Any, result: Result, unit: float = 1) -> list[Key]:
     scenario, end = result.plan.scenario, result.encounters
     adversary = scenario.adversary
     spans = {
@@ -154,50 +169,76 @@ def _shade_faults(axes: Any, result: Result) -> list[Key]:
         if begun := [(at, until) for at, until in ranges if at < end]:
             legend.append(Key(label, colour, None))
         for at, until in begun:
-            axes.axvspan(at, float(min(until, end)), color=colour, alpha=0.7, linewidth=0, zorder=0)
-    if faults := [fault.at for fault in scenario.faults if fault.at < end][:200]:
+            span = at / unit, min(until, end) / unit
+            axes.axvspan(*span, color=colour, alpha=0.7, linewidth=0, zorder=0)
+    if faults := [fault.at / unit for fault in scenario.faults if fault.at < end][:200]:
         axes.vlines(faults, 0, 1, "#777777", ":", transform=axes.get_xaxis_transform(), linewidth=1)
         legend.append(Key("an agent is killed, is paused or leaves", "#777777", DASHES[2]))
     return legend
 
 
+def widest_key(sweep: Sweep) -> str:
+    """The varied key that has the most values, a numeric one if there is any."""
+    cases = sweep.grid.cases
+    keys = [key for key in sweep.varied if _is_numeric(sweep, key)] or sweep.varied or [""]
+    return max(keys, key=lambda key: len({str(case.values.get(key)) for case in cases}))
+
+
+def _is_numeric(sweep: Sweep, key: str) -> bool:
+    return all(type(case.values.get(key)) in (int, float) for case in sweep.grid.cases)
+
+
+def agents_in(scenario: Scenario) -> int:
+    """The size of a planned scenario's population."""
+    return scenario.size or sum(int(count) for _, count in scenario.population)
+
+
+def sweep_points(sweep: Sweep, per_agent: bool = False) -> dict[str, Sequence[Points]]:
+    """Each measure, and each share that is worth showing, for each combination."""
+    means: dict[str, list[Points]] = {measure: [] for measure in MEASURES}
+    for group, case in zip(sweep.summary, sweep.grid.cases, strict=True):
+        for measure, points in means.items():
+            point = getattr(group, measure)
+            if per_agent and point and case.scenario:
+                n = agents_in(case.scenario)
+                point = point._replace(mean=point.mean / n, margin=(point.margin or 0) / n)
+            points.append({"": point})
+    return {**means, **sweep._shares()}
+
+
+def curves_of(
+    sweep: Sweep, across: str, points: Sequence[Points]
+) -> dict[str, list[tuple[Any, Estimate | Share]]]:
+    """The points against one key, with a curve for each combination of the other keys."""
+    curves: dict[str, list[tuple[Any, Estimate | Share]]] = {}
+    is_numeric = _is_numeric(sweep, across)
+    for case, named in zip(sweep.grid.cases, points, strict=True):
+        rest = values_text({k: v for k, v in case.values.items() if k != across})
+        x = case.values.get(across, "all runs")
+        for name, point in named.items():
+            if point is not None:
+                label = ", ".join(filter(None, (name, rest)))
+                curves.setdefault(label, []).append((x if is_numeric else value_text(x), point))
+    return curves
+
+
 def sweep_charts(sweep: Sweep) -> list[Chart]:
     """A figure for each measure, against the varied key that has the most values."""
-    groups = sweep.summary
-    numeric = [k for k in sweep.varied if all(type(g.values[k]) in (int, float) for g in groups)]
-    across = max(
-        numeric or sweep.varied or [""], key=lambda k: len({str(g.values.get(k)) for g in groups})
-    )
-    measures = {
-        "cost": ("Cost of simulating", "encounters per interaction"),
-        "encounters": ("Length of a run", "encounters"),
-        "named_at": ("Time to name everyone", "encounters"),
-    }
-
-    def figure(title: str, unit: str, about: str, points: Sequence[Points]) -> Iterator[Chart]:
-        curves: dict[str, list[tuple[Any, Estimate | Share]]] = {}
-        for group, named in zip(groups, points, strict=True):
-            rest = values_text({k: v for k, v in group.values.items() if k != across})
-            x = group.values.get(across, "all runs")
-            for name, point in named.items():
-                if point is not None:
-                    label = ", ".join(filter(None, (name, rest)))
-                    curves.setdefault(label, []).append((x if numeric else value_text(x), point))
-        if curves:
-            with _axes(across, unit) as axes:
-                legend = plot_curves(axes, dict(list(curves.items())[:_MAX_CURVES]))
-                svg = _svg(axes)
-            if len(curves) > _MAX_CURVES:
-                about += f" The first {_MAX_CURVES} of {len(curves)} curves; the table has all."
-            yield Chart(title, about, svg, [key for key in legend if key.label])
-
-    means, shares = list[Chart](), list[Chart]()
-    for measure, (title, unit) in measures.items():
-        about = "Means over the finished runs. Bands are 95% confidence intervals."
-        means += figure(title, unit, about, [{"": getattr(group, measure)} for group in groups])
-    for kind, parts in sweep._shares().items():
+    across, means, shares = widest_key(sweep), list[Chart](), list[Chart]()
+    for kind, points in sweep_points(sweep).items():
+        if not (curves := curves_of(sweep, across, points)):
+            continue
+        title, unit = MEASURES.get(kind, (kind.capitalize(), "share of runs"))
         about = f"The share of runs with each {kind}. Bands are 95% Wilson intervals."
-        shares += figure(kind.capitalize(), "share of runs", about, parts)
+        if kind in MEASURES:
+            about = "Means over the finished runs. Bands are 95% confidence intervals."
+        with _axes(across, unit) as axes:
+            legend = plot_curves(axes, dict(list(curves.items())[:MAX_CURVES]))
+            svg = svg_of(axes)
+        if len(curves) > MAX_CURVES:
+            about += f" The first {MAX_CURVES} of {len(curves)} curves; the table has all."
+        chart = Chart(title, about, svg, [key for key in legend if key.label])
+        (means if kind in MEASURES else shares).append(chart)
     # Where some runs went wrong, that comes before what the others cost.
     return means + shares if sweep else shares + means
 
@@ -242,6 +283,9 @@ def plot_curves(
         )
     ):
         axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+    if not is_numeric:
+        names = list(dict.fromkeys(x for x, _ in every))
+        axes.set_xticks(axes.xaxis.convert_units(names), list(map(printable, names)), **PLAIN)
     if is_share:
         axes.set_ylim(-0.03, 1.03)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -251,8 +295,23 @@ def plot_curves(
         axes.yaxis.set_minor_formatter(NullFormatter())
     else:
         axes.set_ylim(bottom=0)
-    axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+    # A prefix would write 0.5 as "500m".
+    axes.yaxis.set_major_formatter(EngFormatter(sep="") if max(heights) >= 10 else "{x:g}")
     return legend
+
+
+def brief(text: str, room: int) -> str:
+    """Users' text on one line of at most `room` characters."""
+    text = printable(text)
+    return text if len(text) <= room else f"{text[: room - 1]}…"
+
+
+def add_legend(axes: Any, handles: list[Any], labels: list[str], **where: Any) -> None:
+    """A legend that shows each label as it is. Matplotlib's own hides those that begin with _."""
+    if handles:
+        legend = axes.legend(handles, ["-"] * len(handles), fontsize="small", **where)
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set(text=brief(label, 60), **PLAIN)
 
 
 @contextmanager
@@ -273,7 +332,7 @@ def _line(
     return key
 
 
-def _svg(axes: Any, until: int | None = None) -> Markup:
+def svg_of(axes: Any, until: int | None = None) -> Markup:
     if until is not None:
         axes.set_xlim(0, until * 1.02)
         axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])

@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Iterable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,13 +11,15 @@ import numpy as np
 from popemu.agents.errors import RuleError
 from popemu.agents.events import Half, State, text_of
 from popemu.agents.simulator import Name
+from popemu.agents.spelling import spelled_by
 from popemu.auditing.halves import counterpart
 from popemu.auditing.violation import MISMATCH
 from popemu.engines.execution import Stretch
 from popemu.network.block import Block, Commit
 from popemu.network.labels import show_agent
-from popemu.network.models import Mark
+from popemu.network.models import MARK_TEXT, Mark
 from popemu.network.system import System
+from popemu.reports.charts import COLOURS, states_by_prominence
 from popemu.results.result import Result
 from popemu.results.story import scenes, variables
 from popemu.runs.folder.reader import SavedRun
@@ -27,6 +30,8 @@ _MAX_SPAN, _MAX_COMMITS = 2_000_000, 50_000
 # Up to here the simulator's own variables are worth deriving again.
 _MAX_DETAILED = 200_000
 _MAX_TEXT = 200
+# The variables that are left out while they have another value than "none".
+_UNSET = {"draw": "0", "waited": "0"}
 
 
 class Window(NamedTuple):
@@ -39,7 +44,15 @@ class Window(NamedTuple):
     names: list[Name | None]
 
 
-def diagram_data(saved: SavedRun, result: Result) -> dict[str, Any]:
+def diagram_of(folder: Path, result: Result) -> dict[str, Any]:
+    """The data of the run that is saved in this folder."""
+    saved = SavedRun(folder)
+    with spelled_by(saved.unicode):
+        data = _data(saved, result)
+    return {**data, "colours": list(zip(states_by_prominence(result), COLOURS, strict=False))}
+
+
+def _data(saved: SavedRun, result: Result) -> dict[str, Any]:
     """With many agents, a few get lanes, and only the encounters that matter to those are kept."""
     violation = next((v for v in result.violations if v.kind != MISMATCH), None)
     n = result.agents
@@ -170,6 +183,11 @@ def _tell(
                     for view, local in zip((before, after), details[number][side], strict=True)
                 )
             entry: dict[str, Any] = {"agent": agent, "before": before, "after": after}
+            entry["changes"] = [
+                f"{key} → {after.get(key, _UNSET.get(key, 'none'))}"
+                for key in {**before, **after}
+                if before.get(key) != after.get(key)
+            ]
             if half is not None:
                 entry["half"] = {
                     "role": int(half.role),
@@ -178,6 +196,7 @@ def _tell(
             sides.append(entry)
         columns.append(
             {"encounter": number, "mark": mark, "apart": mark == Mark.APART, "sides": sides}
+            | {"written": f"{starter}>{reactor}{MARK_TEXT[mark]}"}
         )
     return columns
 
@@ -205,9 +224,7 @@ def _inward(system: System, local: Any) -> dict[str, str]:
     return {
         key: text[:_MAX_TEXT]
         for key, text in variables(system, local).items()
-        if key not in dull
-        and text != "none"
-        and (key, text) not in (("draw", "0"), ("waited", "0"))
+        if key not in dull and text != "none" and text != _UNSET.get(key)
     }
 
 

@@ -1,16 +1,18 @@
 """`report`: one HTML file that opens offline, and the same in brief for a notebook."""
 
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import matplotlib
 
 from popemu.agents.errors import InputError
-from popemu.agents.spelling import spelled_by
 from popemu.auditing.violation import MISMATCH
-from popemu.reports.charts import COLOURS, run_charts, states_by_prominence, sweep_charts
-from popemu.reports.diagram import diagram_data
+from popemu.reports.charts import STYLE, Chart, run_charts, svg_of, sweep_charts
+from popemu.reports.diagram import diagram_of
+from popemu.reports.figures import check_has_run, plot_run
 from popemu.results.result import Result
 from popemu.results.summary import (
     adversary_title,
@@ -23,9 +25,10 @@ from popemu.results.summary import (
 )
 from popemu.runs.folder.disk import write_whole
 from popemu.runs.folder.reader import SavedRun, folder_of
-from popemu.runs.folder.recorder import REPORT, RESULT, SEARCH_RUN, SWEEP, TRACE
+from popemu.runs.folder.recorder import REPORT, SWEEP
 from popemu.runs.reaudit import audit_run
 from popemu.runs.watcher import Watcher
+from popemu.search.finding import Finding
 from popemu.sweeps.grid import case_file
 from popemu.sweeps.outcome import Sweep
 from popemu.sweeps.store import read_sweep
@@ -39,8 +42,7 @@ def write_report(run: str | Path) -> Path:
     folder = folder_of(run)
     if (folder / SWEEP).is_file():
         return _write(folder, "sweep.html", **_sweep_context(read_sweep(folder)[0]))
-    if (folder / RESULT).is_file() and not any((folder / n).exists() for n in (TRACE, SEARCH_RUN)):
-        raise InputError(f"{folder} has no run to show: no trace, and no counterexample")
+    check_has_run(folder)
     return write_run_page(audit_run(SavedRun(folder), Watcher()), folder)
 
 
@@ -50,17 +52,21 @@ def write_run_page(result: Result, folder: Path | None = None) -> Path:
     is_sound = all(violation.kind != MISMATCH for violation in result.violations)
     diagram = None
     if is_sound and result.states is not None:
-        saved = SavedRun(result.out)
-        with spelled_by(saved.unicode):
-            diagram = diagram_data(saved, result)
-        diagram["colours"] = list(zip(states_by_prominence(result), COLOURS, strict=False))
+        diagram = diagram_of(result.out, result)
     context = {**_run_context(result), "diagram": diagram, "command": reproduce_command(result.out)}
     return _write(folder or result.out, "run.html", **context)
 
 
-def notebook_view(result: Result | Sweep) -> str:
+def notebook_view(result: Result | Finding | Sweep) -> str:
     """The summary and the charts, as a piece of HTML."""
-    charts = sweep_charts(result) if isinstance(result, Sweep) else run_charts(result)
+    charts = []
+    if isinstance(result, Finding):
+        # With no counterexample to draw, the text says all.
+        with suppress(InputError), matplotlib.rc_context(STYLE):
+            axes = plot_run(result, None, "diagram", "encounters", is_private=True)
+            charts = [Chart("Step by step", "", svg_of(axes), [])]
+    else:
+        charts = sweep_charts(result) if isinstance(result, Sweep) else run_charts(result)
     return _templates().get_template("notebook.html").render(text=str(result), charts=charts)
 
 

@@ -72,6 +72,18 @@ class Result(RunFacts):
             frame.insert(0, time_heading(frame.columns), index / (pace * self.agents))
         return frame
 
+    def plot(self, ax: Any = None, *, kind: str = "states", time: str = "encounters") -> Any:
+        """Draw the run on Matplotlib axes, and return them.
+
+        Args:
+            ax: the axes to draw on; by default those of a new figure.
+            kind: "states" (how many agents are in each, over time) or "diagram" (step by step).
+            time: "encounters", "parallel" (encounters per agent) or "reactions" (ppsim's time).
+        """
+        from popemu.reports.figures import plot_run
+
+        return plot_run(self, ax, kind, time)
+
     def check(self) -> None:
         """For tests: raise `AssertionError` with the summary unless the verdict is "ok"."""
         __tracebackhide__ = True

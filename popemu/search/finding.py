@@ -26,8 +26,8 @@ class Finding:
 
     `verdict` is "ok", "violated" or "inconclusive", and `notes` say what was covered. With a
     counterexample, `violations`, `script` and `steps` describe it, `scenario` runs it again, and
-    `counterexample` is its file if `out=` was given. Printed, it tells the steps one by one. It is
-    true if `check()` would pass.
+    `counterexample` is its file if `out=` was given. Printed, it tells the steps one by one, and a
+    notebook also shows their diagram. It is true if `check()` would pass.
     """
 
     command: str
@@ -70,6 +70,15 @@ class Finding:
         __tracebackhide__ = True
         if not self:
             raise AssertionError(str(self))
+
+    def plot(self, ax: Any = None, *, kind: str = "diagram", time: str = "encounters") -> Any:
+        """Draw the counterexample on Matplotlib axes, and return them.
+
+        The arguments are those of `Result.plot`. Without a counterexample it raises `InputError`.
+        """
+        from popemu.reports.figures import plot_run
+
+        return plot_run(self, ax, kind, time)
 
     def save(self, out: str | Path) -> None:
         """Write `result.json` into the new folder `out`, with any counterexample and its run."""
@@ -140,6 +149,11 @@ class Finding:
             f"{run.simulator} in {run.model} and {run.agents:,} agents"
         )
         return "\n\n".join(filter(None, [heading, "\n".join(map(printable, steps)), aligned(rows)]))
+
+    def _repr_html_(self) -> str:
+        from popemu.reports.pages import notebook_view
+
+        return notebook_view(self)
 
     def _command(self, path: Path = Path(COUNTEREXAMPLE)) -> str:
         is_large = self.run is not None and self.run.agents > DEFAULT.suits

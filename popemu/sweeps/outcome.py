@@ -212,6 +212,27 @@ class Sweep:
             ]
         return tables
 
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        kind: str | None = None,
+        time: str = "encounters",
+        x: str | None = None,
+    ) -> Any:
+        """Draw one measure, with its 95% intervals, on Matplotlib axes, and return them.
+
+        Args:
+            ax: the axes to draw on; by default those of a new figure.
+            kind: the mean "cost", "encounters" or "named_at", or the share of runs with each
+                "verdict" or "consensus". By default it is the first of these that the sweep has.
+            time: "encounters", or "parallel" to divide the means by the number of agents.
+            x: the varied key on the x axis; by default the one with the most values.
+        """
+        from popemu.reports.figures import plot_sweep
+
+        return plot_sweep(self, ax, kind, time, x)
+
     def notes(self) -> list[tuple[str, str]]:
         """For each combination with a run that was not ok, the reason for the first."""
         return [(values_text(g.values), g.note) for g in self.summary if g.note]

@@ -1,0 +1,82 @@
+"""Figures on Matplotlib axes and in files."""
+
+import io
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib
+import pytest
+from matplotlib.figure import Figure
+from support import inline, scenario
+
+import popemu
+from popemu.reports.figures import write_figure
+
+ODD = ["_hidden", r"$\nonsense{$"]
+
+
+def legend(axes):
+    axes.figure.savefig(io.BytesIO(), format="png")
+    return [text.get_text() for text in axes.get_legend().get_texts()]
+
+
+@pytest.mark.parametrize("engine", ["inline", "counts"])
+def test_a_run_is_drawn_on_the_given_axes_in_either_time(engine):
+    result = popemu.run(scenario("TW", "direct", {"p": 30, "c": 20}), engine=engine)
+    for time, unit in (("encounters", 1), ("parallel", 50)):
+        axes = Figure().add_subplot()
+        assert result.plot(ax=axes, time=time) is axes
+        ends = {line.get_label(): tuple(line.get_xydata()[-1]) for line in axes.lines}
+        assert ends["cs"] == (result.encounters / unit, 20)
+    with pytest.raises(popemu.InputError, match="ppsim's reactions"):
+        result.plot(time="reactions")
+
+
+def test_users_text_stays_text_and_settings_stay_as_they_were():
+    before = dict(dict.items(matplotlib.rcParams))
+    rule = {tuple(ODD): (ODD[0], ODD[0])}
+    described = scenario("TW", "direct", dict.fromkeys(ODD, 2), protocol=rule)
+    result = inline(described)
+    assert set(legend(result.plot(Figure().add_subplot()))) == set(ODD)
+    assert "delivered" in legend(result.plot(Figure().add_subplot(), kind="diagram"))
+    sweep = popemu.sweep(described, {"title": ODD, "size": [4, 6]}, workers=1)
+    axes = sweep.plot(Figure().add_subplot(), x="title")
+    assert legend(axes) == ["size = 4", "size = 6"]
+    assert [label.get_text() for label in axes.get_xticklabels()] == ODD
+    assert dict(dict.items(matplotlib.rcParams)) == before
+
+
+def test_a_sweep_has_its_means_and_its_shares():
+    sweep = popemu.sweep("pairing-i1", {"size": [4, 8]}, seeds=3, workers=1, out="sweep")
+    assert list(sweep.plot().lines[0].get_ydata()) == [g.cost.mean for g in sweep.summary]
+    times = sweep.plot(kind="encounters", time="parallel").lines[0].get_ydata()
+    assert list(times) == [g.encounters.mean / g.values["size"] for g in sweep.summary]
+    assert list(sweep.plot(kind="verdict").lines[0].get_ydata()) == [1, 1]
+    with pytest.raises(popemu.InputError, match="kind = 'costs'"):
+        sweep.plot(kind="costs")
+    figure = write_figure(Path("sweep"), Path("a.svg"), None, "parallel", None)
+    assert "parallel time per interaction" in figure.read_text()
+
+
+def test_a_counterexample_is_drawn_without_a_folder():
+    finding = popemu.verify("locks-as-printed")
+    axes = finding.plot()
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["1", "2", "3"]
+    assert "violation" in legend(axes)
+    assert "name →" in finding._repr_html_()
+    nothing = popemu.Finding("hunt", "inconclusive", ["nothing"])
+    assert "<svg" not in nothing._repr_html_()
+    with pytest.raises(popemu.InputError, match="no counterexample"):
+        nothing.plot()
+
+
+def test_the_command_writes_each_format_and_refuses_others():
+    inline("pairing-i1", out="run")
+    for name, start in (("a.svg", b"<?xml"), ("new/a.PNG", b"\x89PNG")):
+        figure = write_figure(Path("run"), Path(name), None, "parallel", None)
+        assert figure.read_bytes().startswith(start)
+    with pytest.raises(popemu.InputError, match=r"\.pdf, \.svg or \.png"):
+        write_figure(Path("run"), Path("a.doc"), None, "parallel", None)
+    subprocess.run([sys.executable, "-m", "popemu", "plot", "run", "--out", "a.pdf"], check=True)
+    assert Path("a.pdf").read_bytes().startswith(b"%PDF")

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
@@ -43,6 +45,7 @@ from popemu.scenarios.problems import explain_problem, show_number
 
 VERSION = 1
 MAX_BOUND = 1_000
+_MAX_ITEMS, _MAX_TEXT = 20, 200
 DEFAULT_MAX_ENCOUNTERS = 10_000_000
 
 Goal: TypeAlias = Literal["silent", "consensus", "limit"]
@@ -281,6 +284,31 @@ class Scenario(Settings):
         scenario = Scenario(**keys)
         scenario._source, scenario._warnings = self._source, self._warnings
         return scenario
+
+    def __repr__(self) -> str:
+        """The call that builds it, a key to a line. Long lists and texts are cut short."""
+        keys = self.as_dict()
+        with suppress(TypeError):
+            if len(counts := dict(self.population)) == len(self.population):
+                keys["population"] = counts
+        lines = (f"    {key}={_brief(value)},\n" for key, value in keys.items())
+        return f"Scenario(\n{''.join(lines)})"
+
+    __str__ = __repr__
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, dict | list):
+        if isinstance(value, dict):
+            ends, parts = "{}", (f"{_brief(k)}: {_brief(v)}" for k, v in value.items())
+        else:
+            ends, parts = "[]", (_brief(item) for item in value)
+        more = [f"... {len(value) - _MAX_ITEMS:,} more"] * (len(value) > _MAX_ITEMS)
+        return ends[0] + ", ".join([*islice(parts, _MAX_ITEMS), *more]) + ends[1]
+    if isinstance(value, Protocol):
+        return f"<Protocol {value.name!r}>"
+    text = value.__name__ if isinstance(value, type) else repr(value)
+    return text if len(text) <= _MAX_TEXT else f"{text[:_MAX_TEXT]}..."
 
 
 def _given(value: Any) -> Any:

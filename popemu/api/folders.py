@@ -1,19 +1,21 @@
 """What can be done with a folder that popemu has written."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from popemu.agents.errors import InputError
 from popemu.api.cluster_agents import WAIT
-from popemu.api.outputs import write_page
 from popemu.proving import check_solver
+from popemu.reports.sources import on_disk
 from popemu.results.result import Result
 from popemu.runs.folder.reader import SavedRun, folder_of
 from popemu.runs.folder.recorder import CERTIFICATE, SWEEP
 from popemu.runs.reaudit import audit_run, replay_run
 from popemu.runs.resuming import resume_run
-from popemu.runs.tables import read_table
+from popemu.runs.tables import Row, read_table
 from popemu.runs.watcher import current_watcher
 from popemu.search.finding import Finding
 from popemu.sweeps.outcome import Sweep
@@ -107,11 +109,12 @@ def resume(
     return resume_run(run, cluster, deliver, current_watcher(), max_encounters)
 
 
-def export(run: str | Path, table: str) -> Iterator[Sequence[Any]]:
-    """Read a saved run as a table.
+def export(run: str | Path | Result | Finding, table: str) -> Iterator[Sequence[Any]]:
+    """Read a run as a table.
 
     Args:
-        run: the folder of a run or of a counterexample.
+        run: a `Result`, a `Finding` with a counterexample, or the folder of either. A run that
+            was not saved is played again.
         table: "encounters" (who met, and what was omitted), "simulated" (the witness: each
             interaction that changed a state) or "counts" (of states, after each change). A run
             on the counts engine has only "counts", at the encounters of its history.
@@ -119,18 +122,47 @@ def export(run: str | Path, table: str) -> Iterator[Sequence[Any]]:
     Returns:
         The rows, after one row of column names.
     """
-    return read_table(run, table)
+    if isinstance(run, Sweep):
+        raise InputError("a sweep is not one run; its table is `sweep.rows`")
+    _check_source(run, Result, Finding)
+    return _table_of(run, table) if isinstance(run, Result | Finding) else read_table(run, table)
 
 
-def report(run: str | Path) -> Path:
-    """Write `report.html`, one file that opens offline, into a folder.
+def report(run: str | Path | Result | Finding | Sweep, out: str | Path | None = None) -> Path:
+    """Write a report, which is one HTML file that opens offline.
 
-    A run is audited again first, so that the page vouches for nothing that its files do not show.
+    A saved run is audited again first, so that the page vouches for nothing that its files do not
+    show. A run that was not saved is played again for its diagram.
 
     Args:
-        run: the folder of a run, a counterexample or a sweep.
+        run: a `Result`, a `Finding` with a counterexample, a `Sweep`, or the folder of one.
+        out: the .html file to write, or a folder for `report.html`. By default that goes into the
+            run's own folder. With no such folder, the page goes into the current directory, under
+            a name made from the run's digest.
 
     Returns:
         The path of the page.
     """
-    return write_page(run)
+    _check_source(run, Result, Finding, Sweep)
+    # Matplotlib takes a second to load.
+    from popemu.reports.pages import write_report
+
+    return write_report(run, None if out is None else Path(out))
+
+
+def _check_source(run: object, *kinds: type) -> None:
+    """Raise `InputError` unless `run` is a path, or one of these kinds of result."""
+    if not isinstance(run, (str, PathLike, *kinds)):
+        wanted = ", ".join(f"a {kind.__name__}" for kind in kinds)
+        raise InputError(f"run must be {wanted} or a folder, and not a {type(run).__name__}")
+
+
+def _table_of(source: Result | Finding, table: str) -> Iterator[Row]:
+    """A table of a result, whose temporary folder, if it needs one, lasts as long as the rows."""
+
+    def rows() -> Iterator[Row]:
+        with on_disk(source) as folder:
+            yield from read_table(folder, table)
+
+    # The headings are read at once, so that a mistake is reported by the call that made it.
+    return chain([next(rest := rows())], rest)

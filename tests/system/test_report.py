@@ -107,6 +107,13 @@ def test_a_counterexample_opens_at_its_violation(visit):
     assert encounter(page) == 3
     assert page.locator("#labels .marked").all_text_contents() == ["agent 1 !", "agent 2 !"]
     assert "duplicate-name" in page.inner_text("#step .alarm")
+    ticks = page.locator("#lanes .tick").all_text_contents()
+    assert [tick.partition(":")[0] for tick in ticks] == ["1", "2", "3"]
+    assert page.locator("#lanes").bounding_box()["width"] == pytest.approx(
+        page.locator("#scroller").bounding_box()["width"], abs=3
+    )
+    changes = page.locator("#lanes .change").all_text_contents()
+    assert sum(text.startswith("name →") for text in changes) >= 2
 
 
 def test_a_late_violation_among_many_agents_is_in_view(visit):

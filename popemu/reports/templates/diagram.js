@@ -4,12 +4,21 @@
   const data = JSON.parse(byId("data").textContent);
   const { columns, lanes, violation } = data;
   const [NOTHING, CONTACT, LOSS, READ] = [0, 1, 2, 3];
-  const [STEP, LEFT, TOP] = [18, 34, 40];
-  const ROW = lanes.length > 20 ? 24 : 34;
+  // A short run is spread over the whole box, where there is room to write what each step changed.
+  const LABELS = 96;
+  const isTold = columns.length <= 12;
+  const across = byId("scroller").parentElement.clientWidth - LABELS - 2;
+  const STEP = isTold
+    ? Math.max(150, Math.floor(across / (columns.length + 0.5)))
+    : Math.max(18, Math.floor((across - 34) / (columns.length + 4)));
+  const [LEFT, TOP] = [isTold ? -STEP / 2 : 34, 40];
+  const [LINE, CURSOR] = [14, Math.min(STEP, 26)];
+  const told = isTold ? LINE * Math.max(0, ...columns.flatMap((c) => c.sides.map((side) => side.changes.length))) : 0;
+  const ROW = (lanes.length > 20 ? 24 : 34) + told;
   const colours = new Map(data.colours);
   const laneCount = lanes.length + (data.hasOthers ? 1 : 0);
-  const height = TOP + ROW * (laneCount - 1) + 20;
-  const width = LEFT + STEP * (columns.length + 4);
+  const height = TOP + ROW * (laneCount - 1) + 20 + told;
+  const width = Math.max(across, isTold ? STEP * (columns.length + 0.5) : LEFT + STEP * (columns.length + 4));
   const x = (column) => LEFT + STEP * (column + 1);
   const y = (agent) => TOP + ROW * (lanes.includes(agent) ? lanes.indexOf(agent) : lanes.length);
   const called = (agent) => data.labels[agent] ?? agent;
@@ -60,7 +69,7 @@
 
   function drawLanes(svg) {
     const labels = byId("labels");
-    labels.setAttribute("width", 96);
+    labels.setAttribute("width", LABELS);
     labels.setAttribute("height", height);
     add(labels, "text", { class: "tick", x: 8, y: 14 }, "encounter");
     lanes.forEach((agent, lane) => {
@@ -93,8 +102,10 @@
   }
 
   function drawEncounter(svg, column, index) {
-    if (data.hasOthers ? index % 5 === 0 : column.encounter % (columns.length < 30 ? 2 : 5) === 0) {
-      add(svg, "text", { class: "tick", x: x(index), y: 14, "text-anchor": "middle" }, column.encounter.toLocaleString("en"));
+    const isCrowded = STEP < 7 * String(columns.at(-1).encounter).length + 4;
+    if (columns.length <= 40 && !isCrowded || (data.hasOthers ? index : column.encounter) % 5 === 0) {
+      const label = column.encounter.toLocaleString("en") + (isTold ? `: ${column.written}` : "");
+      add(svg, "text", { class: "tick", x: x(index), y: 14, "text-anchor": "middle" }, label);
     }
     if (column.apart) return;
     const acts = column.sides.some((side) => side.half || JSON.stringify(side.before) !== JSON.stringify(side.after));
@@ -115,7 +126,7 @@
     const svg = byId("lanes");
     svg.setAttribute("width", width);
     svg.setAttribute("height", height);
-    add(svg, "rect", { id: "cursor", width: STEP, height });
+    add(svg, "rect", { id: "cursor", width: CURSOR, height });
     const [beneath, above] = [add(svg, "g"), add(svg, "g")];
     columns.forEach((column, index) => drawEncounter(beneath, column, index));
     drawLanes(above);
@@ -124,13 +135,20 @@
         columns[c].sides.some((side) => side.agent === agent && moves(side)));
       const [x1, x2] = [x(first), x(second)];
       // It runs beneath the first lane while the interaction is open, and crosses over at the end.
-      const [from, y1, y2] = [Math.max(x1, x2 - 3 * STEP), y(one) + 6, y(other)];
+      const [from, y1, y2] = [Math.max(x1, x2 - 54), y(one) + 6, y(other)];
       const bend = x1 === x2 ? 10 : (x2 - from) / 2;
       const d = `M${x1} ${y1}H${from}C${from + bend} ${y1} ${x1 === x2 ? x2 + bend : x2 - bend} ${y2} ${x2} ${y2}`;
       add(svg, "path", { class: changes ? "link" : "link still", d });
     }
     columns.forEach((column, index) => {
       for (const side of column.sides) if (side.half) diamond(svg, x(index), y(side.agent), moves(side));
+      for (const side of isTold ? column.sides : []) {
+        const room = Math.floor((STEP - 24) / 6.5);
+        side.changes.forEach((text, line) => {
+          const place = { class: "change", x: x(index) + 14, y: y(side.agent) + 18 + LINE * line };
+          add(svg, "text", place, text.length > room ? `${text.slice(0, room - 1)}…` : text);
+        });
+      }
     });
     if (violation && violation.column !== null) {
       for (const agent of marked) add(svg, "circle", { class: "culprit", cx: x(violation.column), cy: y(agent), r: 11 });
@@ -170,7 +188,7 @@
     if (!columns.length) return;
     current = Math.max(0, Math.min(columns.length - 1, index));
     const [column, panel, scroller] = [columns[current], byId("step"), byId("scroller")];
-    byId("cursor").setAttribute("x", x(current) - STEP / 2);
+    byId("cursor").setAttribute("x", x(current) - CURSOR / 2);
     const offset = x(current) - scroller.scrollLeft;
     if (centre || offset < 30 || offset > scroller.clientWidth - 30) {
       scroller.scrollLeft = x(current) - scroller.clientWidth / 2;

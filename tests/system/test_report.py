@@ -157,7 +157,7 @@ def test_agents_have_their_labels(visit):
     graph = networkx.Graph([("1157", HOSTILE), ("1157", "Bo")])
     inline(scenario("I1", "ids", {"p": 1, "c": 2}, scheduler=graph), out="run")
     page = visit("run")
-    assert page.locator("#labels text").all_text_contents()[::2] == ['"1157"', '"Bo"']
+    assert page.locator("#labels text").all_text_contents()[1::2] == ['"1157"', '"Bo"']
     assert 'Agent "1157"' in page.inner_text("#step")
     assert page.locator("img").count() == 0
 

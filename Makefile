@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+INSTALL := $(BIN)/python .ci/install.py
 
 .PHONY: run test lint test-system bench docs wheels pins clean
 
@@ -51,6 +51,7 @@ $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable .
 	touch $@
 
-$(VENV)/.dev: pyproject.toml constraints.txt requirements-dev.txt | $(BIN)/python
+$(VENV)/.dev: pyproject.toml constraints.txt requirements-dev.txt requirements-ppsim.txt | $(BIN)/python
 	$(INSTALL) --editable '.[all]' --requirement requirements-dev.txt
+	$(INSTALL) --no-deps --requirement requirements-ppsim.txt
 	touch $@ $(VENV)/.run

@@ -15,6 +15,7 @@ from popemu.runs.runner import plan_for
 from popemu.runs.watcher import Interrupted, Watcher
 from popemu.scenarios.files import ScenarioLike, load
 from popemu.scenarios.plan import Plan
+from popemu.scenarios.theorems import SET_IDS
 from popemu.search.cases import budgets_of, confirm, scripted
 from popemu.search.finding import Finding
 from popemu.statespace.components import bottom_components
@@ -64,6 +65,7 @@ def verify_scenario(
         watcher.remark(
             f"{plan.simulator_name} has unbounded memory, so this search can find a fault but "
             f"never finish; finite in this model: {', '.join(finite) or 'none'}"
+            + (f"; auto picks one with {SET_IDS}" if "ids" in finite else "")
         )
     search = Verification(plan, max_configurations, began + max_seconds, symmetry, watcher)
     finding = search.run()

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -11,6 +12,11 @@ import pytest
 from support import ROOT
 
 import popemu
+
+
+@pytest.fixture(autouse=True)
+def only_what_is_installed(monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
 
 
 def test_make_run_works_in_a_fresh_clone(clone, wheels, tmp_path):
@@ -56,6 +62,27 @@ def test_an_install_with_no_extras_works_from_another_directory(clone, wheels, s
     assert "pip install 'popemu[fast]'" in call("run", "pairing-i1", "--engine", "compiled").stderr
     at_root = [os.path.abspath("env/bin/python"), "-c", "import popemu; popemu.load('pairing-i1')"]
     subprocess.run(at_root, cwd=clone, check=True)
+
+
+def find_python(version):
+    """An interpreter of this version that starts. A pyenv shim may be on the PATH and not start."""
+    pyenv = Path(os.environ.get("PYENV_ROOT") or Path.home() / ".pyenv")
+    found = [shutil.which(f"python{version}"), *pyenv.glob(f"versions/{version}.*/bin/python")]
+    for python in filter(None, found):
+        if not subprocess.run([python, "-c", "import ensurepip"], capture_output=True).returncode:
+            return python
+    pytest.skip(f"Python {version} is not installed")
+
+
+@pytest.mark.parametrize("version", ["3.12", "3.13"])
+def test_the_wheel_gives_the_same_run_on_a_later_python(clone, wheels, version):
+    subprocess.run([find_python(version), "-m", "venv", "env"], check=True)
+    install = [Path("env/bin/python").absolute(), ".ci/install.py", *wheels.glob("popemu-*.whl")]
+    subprocess.run(install, cwd=clone, check=True)
+    command = ["env/bin/popemu", "run", "pairing-i1", "--json", "--report"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0 and "Warning" not in done.stderr, done.stderr
+    assert json.loads(done.stdout)["digest"] == popemu.run("pairing-i1", engine="inline").digest
 
 
 def test_a_checkout_without_links_builds_the_same_wheel(clone, wheels):

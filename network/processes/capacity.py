@@ -2,7 +2,6 @@
 
 import os
 import re
-import resource
 from pathlib import Path
 
 from popemu.agents.errors import NoRoom
@@ -14,6 +13,9 @@ _SPARE_FILES = 64
 
 def reserve_files(n: int) -> None:
     """Raise the soft limit to hold a connection from each agent."""
+    _check_fork()
+    import resource
+
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     needed = n + _SPARE_FILES + len(os.listdir("/dev/fd"))
     if hard != resource.RLIM_INFINITY and needed > hard:
@@ -29,6 +31,9 @@ def reserve_files(n: int) -> None:
 
 def check_room(n: int) -> None:
     """Raise `NoRoom` unless the memory and the limit on threads allow n agent processes."""
+    _check_fork()
+    import resource
+
     free = available_memory()
     if free is not None and n * _MIB_EACH > free >> 20:
         raise NoRoom(
@@ -44,6 +49,11 @@ def check_room(n: int) -> None:
             f"{n:,} agent processes need {n * _THREADS_EACH:,} threads, and the limit is "
             f"{limit:,}; raise it (ulimit -u)"
         )
+
+
+def _check_fork() -> None:
+    if not hasattr(os, "fork"):
+        raise NoRoom("agent processes need fork, which this system lacks; use Linux, macOS or WSL")
 
 
 def available_memory() -> int | None:

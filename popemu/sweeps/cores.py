@@ -28,6 +28,10 @@ def on_cores(
     grid: Grid, runs: Sequence[int], engine: str, workers: int, tick: Callable[[], None]
 ) -> Generator[tuple[int, Row], None, None]:
     """Yield each of these runs with its row, as they finish. `tick` is called while none does."""
+    if not hasattr(os, "fork"):
+        # Nor can such a system hand a pipe to a fresh interpreter.
+        yield from ((run, _row(grid, run, engine)) for run in runs)
+        return
     work = Work(_work, grid, engine, os.getpid(), as_they_are=True)
     waiting = list(reversed(runs))
     children: list[Child] = []

@@ -1,18 +1,26 @@
 """Writing results without ever overwriting earlier ones, or leaving half a file."""
 
-import fcntl
+import hashlib
 import itertools
 import json
 import os
 import re
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import IO, Any
 
 from popemu.agents.errors import EmulationError, InputError
 from popemu.scenarios.formats.text import MIB, read_text
+
+try:
+    import fcntl
+except ImportError:
+    _HAS_FLOCK = False
+else:
+    _HAS_FLOCK = True
 
 RUNS = Path("runs")
 
@@ -65,9 +73,35 @@ def new_folder(path: Path) -> Iterator[None]:
                     path.rmdir()
 
 
+def locked(folder: Path) -> AbstractContextManager[None]:
+    """Keep other writers out of a folder. The lock ends with the process, however that ends."""
+    return _flocked(folder) if _HAS_FLOCK else _locked_by_sqlite(folder)
+
+
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Keep other writers out of a folder. The lock is on the folder itself, so it needs no file."""
+def _locked_by_sqlite(folder: Path) -> Iterator[None]:
+    """SQLite can lock a file on every system. Ours is a temporary one, named after the folder."""
+    import sqlite3
+
+    try:
+        name = os.path.normcase(folder.resolve(strict=True))
+    except OSError as error:
+        raise InputError(f"the folder {folder} cannot be used: {error.strerror}") from None
+    key = hashlib.sha256(os.fsencode(name)).hexdigest()[:32]
+    path = Path(tempfile.gettempdir(), f"popemu-{key}.lock")
+    with closing(sqlite3.connect(path, timeout=0, check_same_thread=False)) as database:
+        try:
+            database.execute("BEGIN IMMEDIATE")
+        except sqlite3.Error as error:
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise busy(folder) from None
+            raise EmulationError(f"{folder} cannot be locked through {path}: {error}") from None
+        yield
+
+
+@contextmanager
+def _flocked(folder: Path) -> Iterator[None]:
+    """The lock is on the folder itself, so it needs no file."""
     try:
         descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     except OSError as error:
@@ -100,8 +134,8 @@ def writing(path: Path, hint: str = "") -> Iterator[None]:
 
 
 def lock(file: IO[bytes], folder: Path) -> None:
-    """Until the file is closed, keep a second writer out of its folder."""
-    if not _try_lock(file.fileno()):
+    """Until the file is closed, keep a second writer out of its folder, which is `locked`."""
+    if _HAS_FLOCK and not _try_lock(file.fileno()):
         file.close()
         raise busy(folder)
 

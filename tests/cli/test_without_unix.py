@@ -55,8 +55,8 @@ def test_a_run_is_stored_audited_exported_and_reported():
     assert result["digest"] == popemu.run("pairing-i1", engine="inline").digest
     assert answer("audit run")["verdict"] == "ok"
     assert answer("replay run --engine inline")["digest"] == result["digest"]
-    assert call("export run").returncode == call("report run").returncode == 0
-    assert list(Path("run").rglob("*.csv")) and list(Path("run").glob("*.html"))
+    assert len(call("export run encounters").stdout.splitlines()) == result["encounters"] + 1
+    assert call("report run").returncode == 0 and Path("run/report.html").exists()
 
 
 @pytest.mark.parametrize(

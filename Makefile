@@ -33,6 +33,7 @@ bench: $(VENV)/.dev
 docs: $(VENV)/.dev
 	$(BIN)/python benchmarks/study.py
 	$(BIN)/python docs/tools/refresh.py
+	$(BIN)/python docs/tools/references.py
 
 # For building the image with no network.
 wheels: | $(BIN)/python

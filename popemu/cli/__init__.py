@@ -25,9 +25,9 @@ _QUESTIONS = {
     "Is my simulator right?": "verify locks-as-printed",
     "What does it do on real contacts?": (
         "run epidemic-io --set scheduler.kind=contacts --set scheduler.file=FILE \\\n"
-        "        --set population.s=rest --set simulator.lean=true"
+        "        --set population.s=rest --set simulator.lean=true --set scheduler.laps=20"
     ),
-    "How do I run it on a cluster?": "scheduler pairing-i1",
+    "How do I run it on a cluster?": "scheduler pairing-i1 & popemu agent --count 8",
 }
 _JOBS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (starting.list_, starting.models, starting.init),

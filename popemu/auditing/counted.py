@@ -39,7 +39,7 @@ class CountsAuditor(Auditor):
         # Little happens in less than a unit of parallel time.
         self.history = History(stride=max(1, 2 * plan.system.n // MAX_SAMPLES))
         # Whether `always` went unchecked inside some batch.
-        self.has_gaps = False
+        self._has_gaps = False
         self.observe(plan.system.counts, Tally(), 0)
 
     def observe(self, counts: Mapping[State, int], tally: Tally, changes: int) -> None:
@@ -60,9 +60,13 @@ class CountsAuditor(Auditor):
         if self.plan.scenario.protocol.python is not None:
             self.seen.update(state for pair in self.plan.protocol.known for state in pair)
 
+    def note_batch(self) -> None:
+        """Some encounters were played as a batch, inside which the counts were not observed."""
+        self._has_gaps = bool(self.plan.expectations.always)
+
     def remarks(self) -> tuple[list[str], list[str]]:
         """The result's notes and further warnings."""
-        if not self.has_gaps:
+        if not self._has_gaps:
             return [OWN_SEEDS], []
         if not self.violations and is_monotone(self.plan):
             return [OWN_SEEDS, MONOTONE], []

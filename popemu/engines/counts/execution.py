@@ -115,7 +115,8 @@ class CountsExecution(Execution):
             reactor_halves=chain.simulated,
             torn=chain.torn,
         )
-        self.auditor.has_gaps = chain.has_batched and bool(self.plan.expectations.always)
+        if chain.has_batched:
+            self.auditor.note_batch()
         self.auditor.observe(chain.counts, tally, chain.changes)
 
     def _at_sample(self) -> None:

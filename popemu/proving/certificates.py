@@ -11,13 +11,13 @@ from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
 from popemu.proving.checker import Rejected, Undecided, check_proof
 from popemu.proving.counterexamples import proved_scenario
 from popemu.proving.statement import Statement, statement_of
-from popemu.results.summary import plural
 from popemu.runs.folder.disk import read_json, write_json
 from popemu.runs.folder.inputs import plain_keys, save_scenario, scenario_hash
 from popemu.runs.folder.recorder import CERTIFICATE, SCENARIO
 from popemu.scenarios.choice import is_users
 from popemu.scenarios.files import load
 from popemu.scenarios.formats.rules import write_rules
+from popemu.scenarios.formats.text import plural
 from popemu.scenarios.plan import Plan, make_plan
 from popemu.search.finding import Finding
 

@@ -20,12 +20,12 @@ from popemu.proving.problem import Claim
 from popemu.proving.prover import Prover
 from popemu.proving.solver import GaveUp
 from popemu.proving.statement import Statement, statement_of
-from popemu.results.summary import aligned, plural, printable, shell
+from popemu.results.summary import aligned, printable, shell
 from popemu.runs.runner import plan_for
 from popemu.runs.watcher import Interrupted, Watcher
 from popemu.scenarios.expressions import postfix
 from popemu.scenarios.files import ScenarioLike, load
-from popemu.scenarios.formats.text import shorten
+from popemu.scenarios.formats.text import plural, shorten
 from popemu.scenarios.plan import Plan
 from popemu.search.finding import Finding
 

@@ -12,12 +12,12 @@ from popemu.auditing.verdict import CONSENSUS
 from popemu.network.models import READ, Mark
 from popemu.proving.problem import Claim, Move, Problem, moves_from
 from popemu.scenarios.claims import PREDICATE, predicate_claim
-from popemu.scenarios.expressions import Condition, Term
+from popemu.scenarios.expressions import AGENTS, Condition, Term
 from popemu.scenarios.plan import Plan
 
 # A rule that is a function counts as unbounded once it has led to more states than this.
 MAX_STATES = 1_000
-_ZERO, _AGENTS = Term("number", (0.0,)), Term("agents", ())
+_ZERO = Term("number", (0.0,))
 
 
 class Origin(NamedTuple):
@@ -137,10 +137,10 @@ def _consensus(plan: Plan, states: list[State], problem: Problem) -> Claim:
         if outputs[p] == outputs[q] != outputs[after]:
             fewest = Term("min", tuple(Term("count", (problem.states[k],)) for k in (p, q)))
             is_absent = Term("<", (fewest, Term("number", (2.0 if p == q else 1.0,))))
-            parts.append(Term("or", (Term(">", (_AGENTS, Term("number", (2.0,)))), is_absent)))
+            parts.append(Term("or", (Term(">", (AGENTS, Term("number", (2.0,)))), is_absent)))
     return Claim(CONSENSUS, Term("and", (parts[0], *parts)), True)
 
 
 def _everyone(states: Iterable[State]) -> Term:
     counts = (Term("count", (text_of(state),)) for state in states)
-    return Term("==", (Term("+", (_ZERO, _ZERO, *counts)), _AGENTS))
+    return Term("==", (Term("+", (_ZERO, _ZERO, *counts)), AGENTS))

@@ -12,6 +12,7 @@ from popemu.network.adversary import Adversary
 from popemu.network.labels import show_agent, show_agents
 from popemu.results.advice import advise
 from popemu.results.facts import RunFacts
+from popemu.scenarios.formats.text import plural
 from popemu.scenarios.plan import Plan
 
 _ENDINGS = {
@@ -226,8 +227,3 @@ def aligned(rows: Iterable[tuple[str, str]]) -> str:
 def printable(text: str) -> str:
     """Users' text cannot move the cursor or start a line of its own."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-
-
-def plural(count: int, noun: str) -> str:
-    """A count with its noun, such as "1 run" or "2,000 runs"."""
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -9,11 +9,12 @@ from popemu.auditing.violation import Violation
 from popemu.engines.table import DEFAULT, INLINE
 from popemu.results.result import Result
 from popemu.results.story import tell
-from popemu.results.summary import aligned, plural, printable, shell
+from popemu.results.summary import aligned, printable, shell
 from popemu.runs.folder.disk import new_folder, write_json
 from popemu.runs.folder.inputs import plain_keys, save_scenario
 from popemu.runs.folder.recorder import COUNTEREXAMPLE, RESULT, SEARCH_RUN
 from popemu.runs.runner import run_scenario
+from popemu.scenarios.formats.text import plural
 from popemu.scenarios.schema import Scenario
 from popemu.scenarios.user_code import IN_MEMORY
 

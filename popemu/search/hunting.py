@@ -21,10 +21,10 @@ from popemu.network.schedulers.base import Pairs
 from popemu.network.schedulers.uniform import UniformPairs
 from popemu.network.system import Encounter
 from popemu.results.result import Result
-from popemu.results.summary import plural
 from popemu.runs.runner import plan_for
 from popemu.runs.watcher import Interrupted, Watcher
 from popemu.scenarios.files import ScenarioLike
+from popemu.scenarios.formats.text import plural
 from popemu.scenarios.plan import Plan, make_plan
 from popemu.search.cases import SCHEDULE_KEYS, budgets_of, confirm
 from popemu.search.finding import Finding

@@ -10,10 +10,10 @@ from popemu.auditing.verdict import CONSENSUS, INCONCLUSIVE, OK, VIOLATED
 from popemu.auditing.warnings import plan_warnings
 from popemu.engines.interrupts import cause_of
 from popemu.results.result import Result
-from popemu.results.summary import plural
 from popemu.runs.runner import plan_for
 from popemu.runs.watcher import Interrupted, Watcher
 from popemu.scenarios.files import ScenarioLike, load
+from popemu.scenarios.formats.text import plural
 from popemu.scenarios.plan import Plan
 from popemu.scenarios.theorems import SET_IDS
 from popemu.search.cases import budgets_of, confirm, scripted

@@ -9,7 +9,8 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
-from popemu.results.summary import aligned, plural, printable, shell
+from popemu.results.summary import aligned, printable, shell
+from popemu.scenarios.formats.text import plural
 from popemu.sweeps.grid import Grid, value_text, values_text
 from popemu.sweeps.rows import COLUMNS, FAILED, REFUSED, Row
 from popemu.sweeps.shares import consensus_shares, named_shares, usual_answers, verdict_shares

@@ -16,8 +16,7 @@ from popemu.agents.errors import InputError
 from popemu.network.schedulers.base import Links, Scheduler
 from popemu.scenarios.formats.links import MAX_BYTES, Listing
 from popemu.scenarios.formats.numbered_graphs import Network, parse_matrix_market, parse_pajek
-from popemu.scenarios.formats.people import counted
-from popemu.scenarios.formats.text import read_text, shorten
+from popemu.scenarios.formats.text import plural, read_text, shorten
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _HEAD = 20_000
@@ -46,7 +45,7 @@ def read_graph(path: Path, scheduler: Scheduler, warnings: list[str]) -> Listing
     warnings += assumed
     network = found.parse(text, path)
     links = _links(network, path, set(getattr(scheduler, "ignore", ())), warnings)
-    sizes = f"{counted(len(links.people), 'agent')}, {counted(len(links.first), 'edge')}"
+    sizes = f"{plural(len(links.people), 'agent')}, {plural(len(links.first), 'edge')}"
     return Listing(links, {}, f"{sizes}, read as {found.name}")
 
 
@@ -81,7 +80,7 @@ def _links(network: Network, path: Path, ignore: set[str], warnings: list[str]) 
     ends = ends[(ends >= 0).all(axis=1)]
     is_loop = ends[:, 0] == ends[:, 1]
     if loops := int(is_loop.sum()):
-        warnings.append(f"{path}: {counted(loops, 'self-loop')} skipped")
+        warnings.append(f"{path}: {plural(loops, 'self-loop')} skipped")
     if is_loop.all():
         raise InputError(f"{path} has no edge between two different agents")
     pairs = set(map(tuple, ends[~is_loop].tolist()))

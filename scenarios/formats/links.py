@@ -26,9 +26,9 @@ from popemu.scenarios.formats.headers import (
     is_numeric,
     konect_kind,
 )
-from popemu.scenarios.formats.people import by_own_indices, counted, meetings
+from popemu.scenarios.formats.people import by_own_indices, meetings
 from popemu.scenarios.formats.rows import Column, Sheet
-from popemu.scenarios.formats.text import MIB, read_text
+from popemu.scenarios.formats.text import MIB, plural, read_text
 from popemu.scenarios.formats.times import time_order
 
 MAX_BYTES = 256 * MIB
@@ -104,11 +104,11 @@ def parse_list(
     if not is_timed:
         _check_first_edge(sheet, start, wanted, first, second)
         links = by_own_indices(links)
-    parts = [counted(len(links.people), "agent")]
-    parts.append(f"{counted(len(links.first), 'contact' if is_timed else 'edge')}")
+    parts = [plural(len(links.people), "agent")]
+    parts.append(f"{plural(len(links.first), 'contact' if is_timed else 'edge')}")
     parts.append(f"read as `{' '.join(names)}`")
-    parts += [f"{counted(downs, 'down event')} left out"] * bool(downs)
-    parts += [f"{counted(ignored, 'row')} ignored"] * bool(ignored)
+    parts += [f"{plural(downs, 'down event')} left out"] * bool(downs)
+    parts += [f"{plural(ignored, 'row')} ignored"] * bool(ignored)
     return Listing(links, {"columns": names}, ", ".join(parts))
 
 
@@ -170,7 +170,7 @@ def _check_comments(sheet: Sheet, links: Links, wanted: list[int], warnings: lis
     if lines:
         warnings.append(
             f"{sheet.path}, line {lines[0]} looks like a row, but begins like a comment; "
-            f"{counted(len(lines), 'such line')} skipped"
+            f"{plural(len(lines), 'such line')} skipped"
         )
 
 

@@ -11,7 +11,7 @@ from popemu.network.schedulers.base import Links
 from popemu.network.streams import Integers
 from popemu.scenarios.formats.headers import NUMBER, as_key
 from popemu.scenarios.formats.rows import ERROR_CELL, Column, Sheet
-from popemu.scenarios.formats.text import shorten
+from popemu.scenarios.formats.text import plural, shorten
 
 _MAX_WARNINGS = 10
 _PLACEHOLDER = re.compile(r"[-\u2212]\d+(?:\.0*)?|NA|N/A|n/a|NaN|nan|NULL|null|None")
@@ -41,8 +41,8 @@ def meetings(
         lost = len(np.setdiff1d(first[loops], np.union1d(first[kept], second[kept])))
         warnings.append(
             f"{sheet.quote(start + int(rows[loops].min()))} has an agent meet itself; "
-            f"{counted(count, 'self-loop')} skipped"
-            + (f", and with that {counted(lost, 'label')} found nowhere else" if lost else "")
+            f"{plural(count, 'self-loop')} skipped"
+            + (f", and with that {plural(lost, 'label')} found nowhere else" if lost else "")
         )
 
     def where(person: str) -> str:
@@ -74,11 +74,6 @@ def by_own_indices(links: Links) -> Links:
     if set(links.people) != set(map(str, range(len(links.people)))):
         return links
     return _renumbered(links, np.argsort(list(map(int, links.people))))
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as "1 row" or "2,000 rows"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _check_spellings(people: list[str], where: Callable[[str], str], warnings: list[str]) -> None:

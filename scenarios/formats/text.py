@@ -90,6 +90,11 @@ def check_nesting(text: str, path: Path) -> None:
             )
 
 
+def plural(count: int, noun: str) -> str:
+    """A count with its noun, such as "1 run" or "2,000 runs"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def shorten(value: object, width: int = 60) -> str:
     """A value's `repr`, cut to fit into a message."""
     try:

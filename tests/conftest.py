@@ -1,3 +1,4 @@
+import gc
 import signal
 import sys
 import tempfile
@@ -12,6 +13,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 # A background job starts with Ctrl-C ignored, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    """The libraries' objects stay to the end, so the collector need not look at them again."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -4,6 +4,7 @@ A command imports what it needs when it runs, so that `--help` answers at once. 
 `runs.py` for a typical command, and `terminal.py` for output and exit statuses.
 """
 
+import gc
 import os
 from collections.abc import Callable
 from typing import Annotated
@@ -96,4 +97,6 @@ def main() -> None:
     """Run the command that `sys.argv` gives, and exit with its status."""
     # Nothing here multiplies matrices, and a pool of threads for it slows every start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A short command mostly imports, which makes many objects and no garbage.
+    gc.set_threshold(50_000)
     application()(prog_name="popemu")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from popemu.agents.events import State, text_of
 from popemu.agents.protocol import Protocol
 from popemu.scenarios.claims import PREDICATE, Claims, counted, truth_of
-from popemu.scenarios.expressions import Condition, Term, value_at
+from popemu.scenarios.expressions import ZERO, Condition, Term, value_at
 from popemu.scenarios.formats.text import shorten
 
 
@@ -31,7 +31,7 @@ class Answer(Condition):
         if not wrong:
             return None
         name = wrong[0][0]
-        tree = Term("==", (Term("count", (name,)), Term("number", (0.0,))))
+        tree = Term("==", (Term("count", (name,)), ZERO))
         read = ", ".join(f"{q} = {count} with output {says}" for q, count, says in wrong[:8])
         value = str(self.value).lower()
         message = f"{PREDICATE} {shorten(self.text)} is {value} of the start, but there are {read}"
@@ -52,6 +52,8 @@ def exclusion(claims: Claims, start: Mapping[str, int]) -> str | None:
         return f"the population starts in {', '.join(outside[:8])}, outside the protocol's inputs"
     if claims.precondition and not value_at(claims.precondition.tree, start):
         return f"the population does not meet the precondition {shorten(claims.precondition.text)}"
+    if claims.predicate and value_at(claims.predicate.tree, start) is None:
+        return f"{shorten(claims.predicate.text)} divides by zero for this population"
     return None
 
 

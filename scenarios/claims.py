@@ -7,7 +7,14 @@ from dataclasses import dataclass
 from popemu.agents.errors import InputError
 from popemu.agents.events import State, text_of
 from popemu.agents.protocol import Protocol
-from popemu.scenarios.expressions import AGENTS, Condition, Term, of_the_start, parse_condition
+from popemu.scenarios.expressions import (
+    AGENTS,
+    ZERO,
+    Condition,
+    Term,
+    of_the_start,
+    parse_condition,
+)
 from popemu.scenarios.library import Claim
 from popemu.scenarios.protocols import LoadedProtocol, unknown_state
 from popemu.scenarios.schema import Scenario
@@ -18,7 +25,6 @@ _TRUTHS = {
     **dict.fromkeys(["true", "t", "yes", "y", "1", "1.0", "accept", "accepting"], True),
     **dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "reject", "rejecting"], False),
 }
-_ZERO = Term("number", (0.0,))
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,7 @@ class Claims:
     precondition: Condition | None
     always: list[Condition]
     at_goal: list[Condition]
-    # It lacks the predicate's condition if the protocol finds its states as it runs.
+    # The library's own. The predicate's depends on the states: see `predicate_claim`.
     once_settled: list[Condition]
     predicate: Condition | None
 
@@ -53,9 +59,9 @@ def predicate_claim(predicate: Condition, protocol: Protocol, states: Iterable[S
 
     def nobody_denies(answer: bool) -> Term:
         wrong = [Term("count", (name,)) for name, truth in truths.items() if truth is not answer]
-        return Term("==", (Term("+", (_ZERO, *wrong)) if wrong else _ZERO, _ZERO))
+        return Term("==", (Term("+", (ZERO, *wrong)) if wrong else ZERO, ZERO))
 
-    if_true = Term("or", (Term("==", (_ZERO, predicate.tree)), nobody_denies(True)))
+    if_true = Term("or", (Term("==", (ZERO, predicate.tree)), nobody_denies(True)))
     if_false = Term("or", (predicate.tree, nobody_denies(False)))
     text = f"every output is true if {predicate.text} at the start, and false if not"
     return Condition(text, Term("and", (if_true, if_false)), PREDICATE)
@@ -93,11 +99,8 @@ def build_claims(
     if len(parts) > 1:
         text = " and ".join(f"({part.text})" for part in parts)
         precondition = Condition(text, Term("and", tuple(part.tree for part in parts)))
-    once_settled = _by_label(bundled.eventually if bundled else [])
     if predicate := about_the_start(section.predicate, "protocol.predicate"):
         _check_outputs(protocol, states.values(), open_ended)
-        if not open_ended:
-            once_settled.append(predicate_claim(predicate, protocol, states.values()))
     return Claims(
         inputs=list(dict.fromkeys(map(state_named, names) if names else listed)),
         precondition=precondition,
@@ -106,7 +109,7 @@ def build_claims(
             *_by_label(bundled.always if bundled else []),
         ],
         at_goal=[read(text, "expect.finally") for text in scenario.expect.finally_],
-        once_settled=once_settled,
+        once_settled=_by_label(bundled.eventually if bundled else []),
         predicate=predicate,
     )
 

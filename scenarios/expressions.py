@@ -1,19 +1,24 @@
-"""Conditions on state counts, such as `cs <= 3`. They are parsed into a tree and never executed."""
+"""Conditions on state counts, such as `cs <= 3`. They are parsed into a tree and never executed.
+
+Their arithmetic is exact, since in floats 0.28 * 25 is more than 7.
+"""
 
 import ast
-import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
-from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from popemu.agents.errors import InputError
 from popemu.scenarios.formats.text import shorten
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 32
+MAX_EXPONENT = 999
+
+Number: TypeAlias = int | Fraction
 
 _ARITHMETIC = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%",
@@ -21,26 +26,26 @@ _ARITHMETIC = {
 _COMPARISONS = {
     ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
 }  # fmt: skip
-# Each takes two numbers, and folds over more. Dividing by zero gives NaN, which compares false.
-OPERATORS: dict[str, Callable[[float, float], float]] = {
+_DIVISIONS = ("/", "//", "%")
+# Each takes two numbers, and folds over more.
+_OPERATORS: dict[str, Callable[[Number, Number], Number]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
-    "/": lambda a, b: a / b if b else float("nan"),
-    "//": lambda a, b: a // b if b else float("nan"),
-    "%": lambda a, b: a % b if b else float("nan"),
+    "/": Fraction,
+    "//": operator.floordiv,
+    "%": operator.mod,
     "<": operator.lt,
     "<=": operator.le,
     ">": operator.gt,
     ">=": operator.ge,
     "==": operator.eq,
-    "!=": lambda a, b: a < b or a > b,
-    "and": lambda a, b: bool(a and b),
-    "or": lambda a, b: bool(a or b),
-    "min": lambda a, b: b if b < a else a,
-    "max": lambda a, b: b if b > a else a,
+    "!=": operator.ne,
+    "min": min,
+    "max": max,
 }
-_LOGICAL = {*_COMPARISONS.values(), "and", "or"}
+#: The kinds of term that are true or false.
+LOGICAL = {*_COMPARISONS.values(), "and", "or"}
 
 
 class Term(NamedTuple):
@@ -53,7 +58,12 @@ class Term(NamedTuple):
     parts: tuple[Any, ...]
 
 
-AGENTS = Term("agents", ())
+def number(value: Number) -> Term:
+    """A constant. Whole ones are kept as integers, which are much faster than fractions."""
+    return Term("number", (int(value) if value.denominator == 1 else value,))
+
+
+AGENTS, ZERO = Term("agents", ()), number(0)
 _LEAVES = ("number", "count", "start", "agents")
 
 
@@ -90,9 +100,8 @@ class Condition:
         return self.label or self.text
 
     def divides_by_zero(self, count: Callable[[str], int]) -> bool:
-        """Whether some division in it has no value, on these counts."""
-        divisions = (term for term in postfix(self.tree) if term.kind in ("/", "//", "%"))
-        return any(_value(divisor, count) == 0 for term in divisions for divisor in term.parts[1:])
+        """Whether it is neither true nor false on these counts, for want of a quotient."""
+        return _value(self.tree, count) is None
 
     def __str__(self) -> str:
         return f"{self.label} ({self.text})" if self.label else self.text
@@ -108,13 +117,14 @@ def parse_condition(
         if len(source) > MAX_LENGTH:
             raise ValueError(f"it is longer than {MAX_LENGTH:,} characters")
         tree = _Reader(source, n).term(ast.parse(source, mode="eval").body, 0)
-        if tree.kind not in _LOGICAL:
+        if tree.kind not in LOGICAL:
             raise ValueError("it compares nothing")
-    except (SyntaxError, ValueError, RecursionError, MemoryError, OverflowError) as error:
+    except (SyntaxError, ValueError, RecursionError, MemoryError, ArithmeticError) as error:
         cause = error.msg if isinstance(error, SyntaxError) else str(error) or "it is too deep"
-        if isinstance(error, OverflowError) or cause.startswith("Exceeds the limit"):
+        if isinstance(error, ArithmeticError) or cause.startswith("Exceeds the limit"):
             raise InputError(
-                f"{where}: {shorten(text)} has a number that is too large; the most is about 1e308"
+                f"{where}: {shorten(text)} has a number that is too large or too small; keep "
+                f"between 1e-{MAX_EXPONENT} and 1e{MAX_EXPONENT}"
             ) from None
         raise InputError(
             f"{where}: {shorten(text)} cannot be used: {cause}; write a comparison such as "
@@ -141,43 +151,48 @@ def of_the_start(term: Term) -> Term:
     return Term(term.kind, tuple(map(of_the_start, term.parts)))
 
 
-def value_at(term: Term, start: Mapping[str, int]) -> Any:
-    """Its value on these initial counts. It is exact, since a weighted sum can outgrow a float."""
-    kind, parts = term
-    if kind == "number":
-        return Fraction(str(parts[0])) if math.isfinite(parts[0]) else parts[0]
-    if kind in _LEAVES:
-        return Fraction(start.get(parts[0], 0) if parts else sum(start.values()))
-    return reduce(OPERATORS[kind], (value_at(part, start) for part in parts))
+def value_at(term: Term, start: Mapping[str, int]) -> Number | None:
+    """Its value on these initial counts, or None if it divides by zero."""
+    return _value(_filled(term, start, sum(start.values())), lambda name: start.get(name, 0))
 
 
 def _filled(term: Term, start: Mapping[str, int], n: int) -> Term:
-    if term.kind == "agents":
-        return Term("number", (float(n),))
-    if term.kind in ("number", "count"):
+    kind, parts = term
+    if kind in ("agents", "start"):
+        return number(start.get(parts[0], 0) if parts else n)
+    if kind in _LEAVES:
         return term
-    kinds = {part.kind for part in postfix(term)}
-    if "start" in kinds and "count" not in kinds:
-        value = value_at(term, start)
-        # A division by zero stays, to be reported as one; so does what no float can hold.
-        if abs(value) < 1e308:
-            return Term("number", (float(value),))
-    return Term(term.kind, tuple(_filled(part, start, n) for part in term.parts))
+    filled = Term(kind, tuple(_filled(part, start, n) for part in parts))
+    is_constant = all(part.kind == "number" for part in filled.parts)
+    # A division by zero stays, to be reported as one.
+    value = _value(filled, lambda name: 0) if is_constant else None
+    return filled if value is None else number(value)
 
 
-def _value(term: Term, count: Callable[[str], int]) -> float:
+def _value(term: Term, count: Callable[[str], int]) -> Number | None:
+    """None if it divides by zero, unless another part of an `and` or an `or` decides that."""
     kind, parts = term
     if kind == "number":
-        return float(parts[0])
+        return parts[0]  # type: ignore[no-any-return]
     if kind == "count":
-        return float(count(parts[0]))
-    apply, value = OPERATORS[kind], _value(parts[0], count)
+        # NumPy's integers would overflow.
+        return int(count(parts[0]))
+    if kind in ("and", "or"):
+        decisive = kind == "or"
+        truth: bool | None = not decisive
+        for part in parts:
+            if (value := _value(part, count)) is None:
+                truth = None
+            elif bool(value) is decisive:
+                return decisive
+        return truth
+    apply, value = _OPERATORS[kind], _value(parts[0], count)
     for part in parts[1:]:
-        value = apply(value, _value(part, count))
+        other = _value(part, count)
+        if value is None or other is None or (other == 0 and kind in _DIVISIONS):
+            return None
+        value = apply(value, other)
     return value
-
-
-_ZERO = Term("number", (0.0,))
 
 
 class _Reader:
@@ -195,13 +210,17 @@ class _Reader:
 
         match node:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
-                return Term("number", (float(value),))
+                # From the source, since Python's parser has rounded it.
+                exact = Decimal(value if isinstance(value, int) else self._text(node))
+                if exact and abs(exact.adjusted()) > MAX_EXPONENT:
+                    raise OverflowError
+                return number(Fraction(exact) if exact else 0)
             case ast.Name():
                 # From the source, since Python's parser rewrites letters such as µ.
                 name = self._text(node)
                 if name == "n" and self._n is not None:
                     n = self._n
-                    return n if isinstance(n, Term) else Term("number", (float(n),))
+                    return n if isinstance(n, Term) else number(n)
                 return Term("count", (name,))
             case ast.Call(
                 ast.Name("count" | "start" as kind), [ast.Constant(str() | int() as state)], []
@@ -213,11 +232,11 @@ class _Reader:
                 (inner,) = terms(argument)
                 if sum(1 for _ in postfix(inner)) > MAX_LENGTH:
                     raise ValueError("it has too many abs inside each other")
-                return Term("max", (inner, Term("-", (_ZERO, inner))))
+                return Term("max", (inner, Term("-", (ZERO, inner))))
             case ast.UnaryOp(ast.USub(), operand):
-                return Term("-", (_ZERO, *terms(operand)))
+                return Term("-", (ZERO, *terms(operand)))
             case ast.UnaryOp(ast.Not(), operand):
-                return Term("==", (_ZERO, *terms(operand)))
+                return Term("==", (ZERO, *terms(operand)))
             case ast.BinOp(op=op) if type(op) in _ARITHMETIC:
                 operands: list[ast.expr] = []
                 # A long sum is wide, not deep.
@@ -229,7 +248,7 @@ class _Reader:
                 return Term("and" if isinstance(op, ast.And) else "or", terms(*values))
             case ast.Compare(left, ops, rights) if all(type(op) in _COMPARISONS for op in ops):
                 sides = terms(left, *rights)
-                if len(ops) > 1 and any(t.kind in _LOGICAL for s in sides for t in postfix(s)):
+                if len(ops) > 1 and any(t.kind in LOGICAL for s in sides for t in postfix(s)):
                     raise ValueError("it has a comparison inside a chain of comparisons")
                 links = [Term(_COMPARISONS[type(op)], sides[k : k + 2]) for k, op in enumerate(ops)]
                 return links[0] if len(links) == 1 else Term("and", tuple(links))

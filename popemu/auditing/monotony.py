@@ -3,20 +3,17 @@
 That is so for a bound on a weighted sum of counts, if no step raises the sum, or none lowers it.
 """
 
-from collections import Counter
 from collections.abc import Iterator
 from itertools import product
 
 from popemu.agents.events import Role, text_of
 from popemu.network.models import Mark
-from popemu.scenarios.expressions import Term
+from popemu.scenarios.expressions import Number, Term
 from popemu.scenarios.plan import Plan
 
 _MAX_STATES = 200
-# Conditions are worked out in floats, which are exact for whole numbers below this.
-_EXACT = 2**53
 # A weight for each state's text, and for None the constant.
-Sum = Counter[str | None]
+Sum = dict[str | None, Number]
 
 
 def is_monotone(plan: Plan) -> bool:
@@ -26,13 +23,17 @@ def is_monotone(plan: Plan) -> bool:
     steps = set(_steps(plan))
 
     def is_one_way(term: Term) -> bool:
+        if term.kind == "number":
+            return True
         if term.kind == "and":
             return all(map(is_one_way, term.parts))
         if term.kind not in ("<", "<=", "==", ">=", ">"):
             return False
-        if (weights := _sum(Term("-", term.parts), plan.system.n)) is None:
+        if (weights := _sum(Term("-", term.parts))) is None:
             return False
-        moves = [sum(weights[new] - weights[old] for old, new in step) for step in steps]
+        moves = [
+            sum(weights.get(new, 0) - weights.get(old, 0) for old, new in step) for step in steps
+        ]
         return all(move >= 0 for move in moves) or all(move <= 0 for move in moves)
 
     return all(is_one_way(condition.tree) for condition in plan.expectations.always)
@@ -49,28 +50,22 @@ def _steps(plan: Plan) -> Iterator[tuple[tuple[str, str], ...]]:
                 yield tuple((text_of(pair[role]), text_of(outcome[:2][role])) for role in roles)
 
 
-def _sum(term: Term, n: int) -> Sum | None:
-    """None unless it is a weighted sum, and one that floats hold exactly among n agents."""
+def _sum(term: Term) -> Sum | None:
+    """None unless it is a weighted sum."""
     kind, parts = term
-    if kind == "count":
-        return Sum({parts[0]: 1})
-    if kind == "number":
-        return Sum({None: int(parts[0])}) if float(parts[0]).is_integer() else None
-    if kind not in ("+", "-", "*") or (total := _sum(parts[0], n)) is None:
+    if kind in ("count", "number"):
+        return {parts[0]: 1} if kind == "count" else {None: parts[0]}
+    if kind not in ("+", "-", "*") or (total := _sum(parts[0])) is None:
         return None
     for part in parts[1:]:
-        if (other := _sum(part, n)) is None:
+        if (other := _sum(part)) is None:
             return None
         if kind == "*":
             factor, scaled = (total, other) if total.keys() == {None} else (other, total)
             if factor.keys() != {None}:
                 return None
-            total = Sum({key: weight * factor[None] for key, weight in scaled.items()})
-        elif kind == "+":
-            total.update(other)
+            total = {key: weight * factor[None] for key, weight in scaled.items()}
         else:
-            total.subtract(other)
-        heaviest = max((abs(w) for key, w in total.items() if key is not None), default=0)
-        if heaviest * n + abs(total[None]) >= _EXACT:
-            return None
+            for key, weight in other.items():
+                total[key] = total.get(key, 0) + (weight if kind == "+" else -weight)
     return total

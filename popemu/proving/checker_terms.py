@@ -76,9 +76,7 @@ class Reading:
     def _value(self, term: Term) -> Sum:
         kind, parts = term
         if kind == "number":
-            if not math.isfinite(parts[0]):
-                raise Rejected("a condition has a number that is not finite")
-            return _mix((Fraction(str(parts[0])), _single(1)))
+            return _mix((Fraction(parts[0]), _single(1)))
         if kind in self._counts:
             return _single(self._counts[kind].get(parts[0], 0))
         if kind == "agents":

@@ -71,9 +71,7 @@ def evaluator(tree: Term, number: Mapping[str, int]) -> Evaluator:
     """A function that gives its value, in whole numbers and fractions."""
     kind, parts = tree
     if kind == "number":
-        exact = Fraction(str(parts[0]))
-        value = exact.numerator if exact.denominator == 1 else exact
-        return lambda now, start: value
+        return lambda now, start: parts[0]
     if kind == "agents":
         return lambda now, start: sum(start)
     if kind in ("count", "start"):

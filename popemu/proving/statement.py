@@ -12,12 +12,11 @@ from popemu.auditing.verdict import CONSENSUS
 from popemu.network.models import READ, Mark
 from popemu.proving.problem import Claim, Move, Problem, moves_from
 from popemu.scenarios.claims import PREDICATE, predicate_claim
-from popemu.scenarios.expressions import AGENTS, Condition, Term
+from popemu.scenarios.expressions import AGENTS, ZERO, Condition, Term
 from popemu.scenarios.plan import Plan
 
 # A rule that is a function counts as unbounded once it has led to more states than this.
 MAX_STATES = 1_000
-_ZERO = Term("number", (0.0,))
 
 
 class Origin(NamedTuple):
@@ -67,7 +66,7 @@ def statement_of(plan: Plan) -> Statement:
     )
     claims = [_claim("always", condition) for condition in given.always]
     claims += [_claim("finally", condition) for condition in (*given.at_goal, *given.once_settled)]
-    if given.predicate is not None and plan.protocol.is_code:
+    if given.predicate is not None:
         claims.append(_claim("finally", predicate_claim(given.predicate, plan.protocol, states)))
     predicate = None if given.predicate is None else claims[-1]
     left_out = []
@@ -131,16 +130,16 @@ def _consensus(plan: Plan, states: list[State], problem: Problem) -> Claim:
     outputs = [plan.protocol.output(state) for state in states]
     answers = sorted({output for output in outputs if output is not None})
     agreed = (_everyone(q for q, o in zip(states, outputs, strict=True) if o == a) for a in answers)
-    parts = [Term("or", (_ZERO, _ZERO, *agreed))]
+    parts = [Term("or", (ZERO, ZERO, *agreed))]
     # One move can turn a consensus into another only if it moves every agent.
     for (p, q), (after, _) in problem.clean:
         if outputs[p] == outputs[q] != outputs[after]:
             fewest = Term("min", tuple(Term("count", (problem.states[k],)) for k in (p, q)))
-            is_absent = Term("<", (fewest, Term("number", (2.0 if p == q else 1.0,))))
-            parts.append(Term("or", (Term(">", (AGENTS, Term("number", (2.0,)))), is_absent)))
+            is_absent = Term("<", (fewest, Term("number", (2 if p == q else 1,))))
+            parts.append(Term("or", (Term(">", (AGENTS, Term("number", (2,)))), is_absent)))
     return Claim(CONSENSUS, Term("and", (parts[0], *parts)), True)
 
 
 def _everyone(states: Iterable[State]) -> Term:
     counts = (Term("count", (text_of(state),)) for state in states)
-    return Term("==", (Term("+", (_ZERO, _ZERO, *counts)), AGENTS))
+    return Term("==", (Term("+", (ZERO, ZERO, *counts)), AGENTS))

@@ -21,7 +21,10 @@ def plan(condition, model="TW", **keys):
 
 @pytest.mark.parametrize(
     "condition",
-    ["a == b", "d >= 1", "0 <= e < 3", "2 * a + c <= n", "-(d - e) * 3 < 7 and a - b == 0"],
+    [
+        *("a == b", "d >= 1", "0 <= e < 3", "2 * a + c <= n", "-(d - e) * 3 < 7 and a - b == 0"),
+        *("0.1 * a == 0.1 * b", "1e9 * a + d >= 1e9 * b", "n > 2 and d >= 1"),
+    ],
 )
 def test_a_bound_on_a_sum_that_moves_one_way(condition):
     assert is_monotone(plan(condition))
@@ -31,7 +34,7 @@ def test_a_bound_on_a_sum_that_moves_one_way(condition):
     "condition",
     [
         *("c <= 5", "e != 2", "e < 1 or e > 3", "not e == 2", "e % 2 == 0", "d * e < 6"),
-        *("d >= 1 and a > 0", "0.1 * a == 0.1 * b", "1e9 * a + d >= 1e9 * b", "min(d, e) < 2"),
+        *("d >= 1 and a > 0", "0.1 * a == 0.3 * b", "min(d, e) < 2"),
     ],
 )
 def test_anything_else_may_fail_in_between(condition):

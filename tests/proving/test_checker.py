@@ -159,7 +159,7 @@ def test_no_time_is_neither_yes_nor_no():
         check_proof(problem, claim, lemmas, 0)
 
 
-@pytest.mark.parametrize("text", ["a * b >= 0", "a % b >= 0", "a // 0 >= 0", "a < 1e999"])
+@pytest.mark.parametrize("text", ["a * b >= 0", "a % b >= 0", "a // 0 >= 0"])
 def test_a_condition_outside_linear_arithmetic_is_rejected(text):
     with pytest.raises(Rejected, match="a condition"):
         check_proof(*case("", "a", f"always {text}"), [], 60)

@@ -16,8 +16,7 @@ def random_sum(chance, depth):
     if not depth:
         return chance.choice(["a", "b", "3", "0.5", "-2"])
     left, right = (random_sum(chance, chance.randrange(depth)) for _ in "lr")
-    # These divisors keep a run's floating point exact.
-    k = chance.choice(["2", "-4", "0.5"])
+    k = chance.choice(["2", "-4", "0.5", "3", "0.28", str(2**57 + 1)])
     shapes = [f"({left} {sign} {k})" for sign in ("*", "/", "//", "%")]
     shapes += [f"({left} + {right})", f"({left} - {right})", f"abs({left})", f"({left} < {right})"]
     return chance.choice([*shapes, f"min({left}, {right})", f"max({left}, {right}, 1)"])

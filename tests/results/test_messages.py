@@ -62,4 +62,4 @@ def test_the_signal_that_stopped_a_run_is_named(gate, sent, name):
 
 def test_a_number_that_is_too_large_for_a_condition_is_named():
     with pytest.raises(popemu.InputError, match="too large"):
-        inline(popemu.load("pairing-i1", {"expect.always": [f"cs < {10**400}"]}))
+        inline(popemu.load("pairing-i1", {"expect.always": [f"cs < {10**1000}"]}))

@@ -6,6 +6,7 @@ from collections import Counter
 import pytest
 
 from popemu import InputError, Scenario
+from popemu.scenarios.claims import predicate_claim
 from popemu.scenarios.library import LIBRARY
 from popemu.scenarios.plan import make_plan
 
@@ -29,7 +30,7 @@ def test_claims_are_symbolic_and_inputs_include_empty_states():
     assert claims.always[0].given({"A": 1, "B": 1}).holds({"A": 3}.get)
     assert not claims.always[0].given({"A": 1, "B": 1}).holds({"A": 4}.get)
     assert made.expectations.always[0].holds({"A": 6}.get)
-    tie = claims.once_settled[0].given({"A": 1, "B": 1})
+    tie = predicate_claim(claims.predicate, made.protocol, "ABab").given({"A": 1, "B": 1})
     assert tie.holds(Counter(b=2).__getitem__)
     assert not tie.holds(Counter(a=1, b=1).__getitem__)
 

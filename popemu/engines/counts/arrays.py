@@ -36,6 +36,8 @@ REGISTERS = np.dtype(
             *("limit", "work", "live", "allowed", "agreement", "each_change"),
             # Its results.
             *("played", "changes", "torn", "wanted", "has_batched"),
+            # Whether Python has found that the conditions hold, where the kernel was unsure.
+            "is_vouched_for",
             # The last survey.
             *("present", "active"),
             # The next encounter's states, if they are drawn already.

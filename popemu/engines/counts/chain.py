@@ -12,6 +12,7 @@ import numpy as np
 from popemu.agents.errors import InputError, RuleError
 from popemu.agents.events import State
 from popemu.agents.protocol import Protocol
+from popemu.auditing.conditions import first_failure
 from popemu.auditing.settling import present_pairs
 from popemu.engines.compiled.conditions import assemble
 from popemu.engines.counts import arrays, loop
@@ -159,6 +160,10 @@ class Chain:
                 for state in self.counts:
                     self._protocol.output(state)
             due = due or _STOPS.get(reason)
+            if status == arrays.BROKEN and first_failure(self._conditions, self.counts) is None:
+                registers["is_vouched_for"] = True
+                registers["work"] -= _CALLING
+                continue
             if status in (arrays.BROKEN, arrays.SILENT):
                 return _STOPS[status]
             if status in (arrays.ASK, arrays.ASK_FOR_CHANGE):

@@ -79,8 +79,10 @@ def _choose(arrays: Arrays) -> int:
 def _judge(arrays: Arrays, program: Program) -> int:
     """BROKEN, SILENT, ASK_FOR_CHANGE or PLAYING."""
     r = arrays.registers[0]
-    if len(program.kinds) and not holds(program, arrays.counts):
-        return BROKEN
+    if len(program.kinds):
+        if not (r.is_vouched_for or holds(program, arrays.counts)):
+            return BROKEN
+        r.is_vouched_for = False
     if r.allowed != NOBODY and unlikely(
         r.proof_starter == NOBODY or not can_meet(arrays.counts, r.proof_starter, r.proof_reactor)
     ):

@@ -1,14 +1,14 @@
 """What a run is held to: the scenario's `[expect]`, and a bundled protocol's own checks."""
 
 from collections import Counter
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
 from popemu.agents.equality import lookalikes
 from popemu.agents.errors import InputError
 from popemu.agents.events import State, text_of
 from popemu.scenarios.answer import Answer, answer_for, beyond_inputs, exclusion
-from popemu.scenarios.claims import Claims
+from popemu.scenarios.claims import Claims, counted
 from popemu.scenarios.expressions import AGENTS, Condition, parse_condition, postfix
 from popemu.scenarios.library import Claim, is_met
 from popemu.scenarios.protocols import LoadedProtocol
@@ -55,14 +55,30 @@ class Expectations:
             )
         return found
 
-    def unsettled(self, seen: Container[State]) -> list[str]:
+    def unsettled(self, seen: Collection[State]) -> list[str]:
         """Why a condition may not have meant what it was taken to mean."""
+        found = misspellings(self.unconfirmed, seen)
         if self.counts_agents and "n" in seen:
-            return [
+            found.append(
                 "[expect] took n for the number of agents, but it is a state too; "
                 'write count("n"), or the number'
-            ]
-        return []
+            )
+        return found
+
+
+def misspellings(names: Collection[str], states: Iterable[State]) -> list[str]:
+    """About names that are no state, but would be one with other spaces or quotes."""
+    texts = set(map(text_of, states)) if names else set()
+    unknown = {_squeezed(name): name for name in names if name not in texts}
+    return [
+        f"a condition counts {unknown[key]}, which is no state; write {counted(text)}"
+        for text in (sorted(texts) if unknown else ())
+        if (key := _squeezed(text)) in unknown
+    ]
+
+
+def _squeezed(name: str) -> str:
+    return "".join(name.split()).replace('"', "'")
 
 
 def build_expectations(
@@ -87,9 +103,7 @@ def build_expectations(
         ]
 
     always = [condition for condition in claims.always if condition.label is None]
-    theirs = [*always, *claims.at_goal, *filter(None, [claims.predicate])]
-    if scenario.protocol.precondition and claims.precondition:
-        theirs.append(claims.precondition)
+    theirs = written_conditions(scenario, claims)
     unchecked = [*always, *claims.at_goal] if open_ended else []
     answer = answer_for(claims, loaded.protocol, start)
     return Expectations(
@@ -111,6 +125,13 @@ def build_expectations(
         listed_lookalikes=loaded.protocol.lookalikes,
         counts_agents=any(map(_counts_agents, unchecked)),
     )
+
+
+def written_conditions(scenario: Scenario, claims: Claims) -> list[Condition]:
+    """Those that the scenario itself has, as opposed to a bundled protocol's."""
+    always = [condition for condition in claims.always if condition.label is None]
+    narrowing = claims.precondition if scenario.protocol.precondition else None
+    return [*always, *claims.at_goal, *filter(None, [claims.predicate, narrowing])]
 
 
 def _about_the_start(

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,9 @@ from popemu.agents.events import text_of
 from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
 from popemu.proving.checker import Rejected, Undecided, check_proof
 from popemu.proving.counterexamples import proved_scenario
-from popemu.proving.statement import Statement, statement_of
+from popemu.proving.prover import Prover
+from popemu.proving.solver import GaveUp
+from popemu.proving.statement import Statement, named_states, statement_of
 from popemu.runs.folder.disk import read_json, write_json
 from popemu.runs.folder.inputs import plain_keys, save_scenario, scenario_hash
 from popemu.runs.folder.recorder import CERTIFICATE, SCENARIO
@@ -53,7 +56,7 @@ def audit_certificate(folder: Path) -> Finding:
     scenario = load(folder / SCENARIO)
     if scenario.protocol.python is not None or is_users(scenario.simulator.name):
         raise InputError(f"{folder / SCENARIO} was edited to name code, and an audit executes none")
-    plan = make_plan(scenario)
+    plan, warnings = make_plan(scenario), list[str]()
     try:
         if certificate.get("scenario") != scenario_hash(folder / SCENARIO):
             raise Rejected(f"{SCENARIO} is not the scenario that was proved")
@@ -67,8 +70,9 @@ def audit_certificate(folder: Path) -> Finding:
         where = "two-way runs" if plan.seeks_witness else f"{scenario.model} with no simulator"
         claims = plural(len(statement.claims), "claim")
         verdict, notes = OK, [f"the certificate proves {claims} for every n ≥ 2, in {where}"]
-        notes += [f"proved: {claim.name}" for claim in statement.claims]
-    return Finding("audit", verdict, notes, seconds=time.monotonic() - began, out=folder)
+        notes += [statement.scope, *(f"proved: {claim.name}" for claim in statement.claims)]
+        warnings = statement.warnings
+    return Finding("audit", verdict, notes, warnings, seconds=time.monotonic() - began, out=folder)
 
 
 def _check(statement: Statement, certificate: dict[str, Any]) -> None:
@@ -79,6 +83,9 @@ def _check(statement: Statement, certificate: dict[str, Any]) -> None:
         raise Rejected("it has no list of proofs")
     if not proofs or [proof.get("claim") for proof in proofs] != [c.name for c in statement.claims]:
         raise Rejected("its claims are not the scenario's")
+    with suppress(GaveUp):
+        if not Prover(statement.problem, time.monotonic() + SECONDS_TO_CHECK).has_a_start():
+            raise Rejected("no population meets its precondition, so it says nothing")
     for claim, proof in zip(statement.claims, proofs, strict=True):
         try:
             check_proof(statement.problem, claim, proof.get("lemmas"), SECONDS_TO_CHECK)
@@ -89,11 +96,10 @@ def _check(statement: Statement, certificate: dict[str, Any]) -> None:
 def _as_rules(plan: Plan, statement: Statement) -> dict[str, Any]:
     protocol, states, given = plan.protocol, set(statement.states), plan.claims
     known = {pair: found for pair, found in protocol.known.items() if states.issuperset(pair)}
+    names = [*statement.problem.states, *map(text_of, plan.system.counts), *named_states(plan)]
     section: dict[str, Any] = {
         "rules": write_rules(known),
-        "states": list(
-            dict.fromkeys([*statement.problem.states, *map(text_of, plan.system.counts)])
-        ),
+        "states": list(dict.fromkeys(names)),
         "inputs": list(map(text_of, given.inputs)),
     }
     for key in ("precondition", "predicate"):

@@ -19,10 +19,11 @@ from popemu.proving.linear import NotLinear, formula
 from popemu.proving.problem import Claim
 from popemu.proving.prover import Prover
 from popemu.proving.solver import GaveUp
-from popemu.proving.statement import Statement, statement_of
+from popemu.proving.statement import Statement, brief, statement_of
 from popemu.results.summary import aligned, printable, shell
 from popemu.runs.runner import plan_for
 from popemu.runs.watcher import Interrupted, Watcher
+from popemu.scenarios.answer import exclusion
 from popemu.scenarios.expressions import postfix
 from popemu.scenarios.files import ScenarioLike, load
 from popemu.scenarios.formats.text import plural, shorten
@@ -122,7 +123,7 @@ class _Attempt:
     def conclusion(self, stopped_by: str = "") -> Proof:
         """With no refutation."""
         plan, claims = self._plan, self._claims
-        proof = Proof("prove", OK, [], list(plan.scenario._warnings))
+        proof = Proof("prove", OK, [], list(self._statement.warnings))
         proof.proved = [_title(claims[place]) for place in self._proofs]
         proof.proved += [f"always: {label}" for label in self._statement.evident]
         proof.unproved = [
@@ -130,10 +131,6 @@ class _Attempt:
             for place, claim in enumerate(claims)
             if place not in self._proofs
         ]
-        inputs = ", ".join(self._problem.states[q] for q in self._problem.inputs[:8])
-        inputs += ", ..." if len(self._problem.inputs) > 8 else ""
-        given = plan.claims.precondition
-        scope = f"the agents start in {inputs}" + (f", with {_brief(given.text)}" if given else "")
         runs = "fault-free two-way run"
         if not plan.seeks_witness:
             runs = f"run of the bare protocol in {plan.system.model.name}"
@@ -152,7 +149,7 @@ class _Attempt:
             proof.notes = [f"for every n ≥ 2, each claim holds in every fair {runs}"]
             proof._material = plan, self._statement, list(self._proofs.values())
             self._carry_over(proof)
-        proof.notes.append(scope)
+        proof.notes.append(self._statement.scope)
         proof.unproved += self._statement.left_out
         return proof
 
@@ -191,8 +188,9 @@ class _Attempt:
         problem, precondition = self._problem, self._plan.claims.precondition
         if not self._claims:
             raise InputError(
-                "there is nothing to prove; set protocol.predicate, expect.always or "
-                'expect.finally, or stop.when = "consensus"'
+                "there is nothing to prove yet; say under [expect] what should hold at every size, "
+                'as in always = ["a + b == n"] or finally = ["a == 0"]. You can also set '
+                'protocol.predicate, or stop.when = "consensus"'
             )
         trees = [(claim.name, claim.tree) for claim in self._claims]
         trees += (
@@ -205,7 +203,7 @@ class _Attempt:
                 formula(tree, problem.number, "C")
             except NotLinear as error:
                 raise InputError(
-                    f"{_brief(name)} is not linear, since {error}; a proof takes sums of counts, "
+                    f"{brief(name)} is not linear, since {error}; a proof takes sums of counts, "
                     "and their multiples, quotients and remainders by numbers"
                 ) from None
         with suppress(GaveUp):
@@ -235,39 +233,35 @@ class _Attempt:
         notes = [f"{_title(claim)} fails with {n:,} agents: {known}"]
         if claim.is_final:
             notes.append("a fair run can stay for ever where this script ends, or keep coming back")
-        if self._fits_only_its_own_counts(claim):
+        if self._holds_for_its_own_counts(claim):
+            rewrite = 'write it with n or start("q"), or ' if self._looks_tailored(claim) else ""
             notes.append(
-                "it holds for the scenario's own counts, but those play no part in a proof; write "
-                'it with n or start("q"), or narrow the starts with protocol.precondition'
+                f"it holds for the scenario's own counts, but those play no part in a proof; "
+                f"{rewrite}narrow the starts with protocol.precondition"
             )
-        return Proof("prove", VIOLATED, notes, list(self._plan.scenario._warnings), run)
+        return Proof("prove", VIOLATED, notes, list(self._statement.warnings), run)
 
-    def _fits_only_its_own_counts(self, claim: Claim) -> bool:
-        """Whether it has a number that looks tailored to the scenario's population."""
-        terms, plan = list(postfix(claim.tree)), self._plan
-        is_users = any(
-            claim.tree == c.tree and not c.label
-            for c in (*plan.claims.always, *plan.claims.at_goal)
+    def _looks_tailored(self, claim: Claim) -> bool:
+        """Whether it is the user's, and has a number that may stand for one population."""
+        terms, given = list(postfix(claim.tree)), self._plan.claims
+        return (
+            any(claim.tree == c.tree and not c.label for c in (*given.always, *given.at_goal))
+            and not any(term.kind == "start" for term in terms)
+            and any(term.kind == "number" and term.parts[0] for term in terms)
         )
-        if not is_users or any(term.kind == "start" for term in terms):
+
+    def _holds_for_its_own_counts(self, claim: Claim) -> bool:
+        """False if they are too many to search."""
+        own = {text_of(state): count for state, count in self._plan.system.counts.items()}
+        if exclusion(self._plan.claims, own):
             return False
-        own = {text_of(state): count for state, count in plan.system.counts.items()}
         start = tuple(own.get(text, 0) for text in self._problem.states)
-        has_number = any(term.kind == "number" and term.parts[0] for term in terms)
         try:
             reachable = Reachable(self._problem, start, _OWN_CONFIGURATIONS)
-            return (
-                has_number
-                and reachable.find(failure_test(self._problem, claim, start), claim.is_final)
-                is None
-            )
+            return reachable.find(failure_test(self._problem, claim, start), claim.is_final) is None
         except TooMany:
             return False
 
 
 def _title(claim: Claim) -> str:
-    return "finally: all agents agree, for good" if claim.name == CONSENSUS else _brief(claim.name)
-
-
-def _brief(text: str) -> str:
-    return text if len(text) <= 160 else f"{text[:157]}..."
+    return "finally: all agents agree, for good" if claim.name == CONSENSUS else brief(claim.name)

@@ -12,7 +12,8 @@ from popemu.auditing.verdict import CONSENSUS
 from popemu.network.models import READ, Mark
 from popemu.proving.problem import Claim, Move, Problem, moves_from
 from popemu.scenarios.claims import PREDICATE, predicate_claim
-from popemu.scenarios.expressions import AGENTS, ZERO, Condition, Term
+from popemu.scenarios.expectations import misspellings, written_conditions
+from popemu.scenarios.expressions import AGENTS, ZERO, Condition, Term, postfix
 from popemu.scenarios.plan import Plan
 
 # A rule that is a function counts as unbounded once it has led to more states than this.
@@ -44,6 +45,9 @@ class Statement:
     # What is read off the rules themselves, and what the claims leave out.
     evident: list[str]
     left_out: list[str]
+    # The starts that it speaks of, in words; and where a condition may not mean what was meant.
+    scope: str
+    warnings: list[str]
 
 
 def statement_of(plan: Plan) -> Statement:
@@ -76,12 +80,46 @@ def statement_of(plan: Plan) -> Statement:
             left_out.append("`finally` at the first moment of a consensus, where a run judges it")
     elif plan.goal == "silent":
         left_out.append("that runs fall silent")
+    elif given.at_goal:
+        left_out.append("`finally` at the limit, where a run judges it")
     evident: list[str] = []
     for label, allows in plan.expectations.moves.items():
         changes = {(o[:2][k], o.after[k]) for o in origins.values() for k in (0, 1)}
         holds = all(allows(problem.states[a], problem.states[b]) for a, b in changes if a != b)
         (evident if holds else left_out).append(label)
-    return Statement(problem, claims, predicate, states, origins, evident, left_out)
+    inputs = ", ".join(problem.states[q] for q in problem.inputs[:8])
+    scope = f"the agents start in {inputs}" + (", ..." if len(problem.inputs) > 8 else "")
+    scope += f", with {brief(given.precondition.text)}" if given.precondition else ""
+    warnings = [*plan.scenario._warnings, *plan.expectations.ambiguities, *_vet(plan, states)]
+    return Statement(
+        problem, claims, predicate, states, origins, evident, left_out, scope, warnings
+    )
+
+
+def brief(text: str) -> str:
+    """A condition, cut to fit into a summary."""
+    return text if len(text) <= 160 else f"{text[:157]}..."
+
+
+def named_states(plan: Plan) -> list[str]:
+    """The states that the scenario's own conditions count."""
+    written = written_conditions(plan.scenario, plan.claims)
+    return list(dict.fromkeys(name for c in written for name in (*c.states, *c.starts)))
+
+
+def _vet(plan: Plan, states: list[State]) -> list[str]:
+    """Check the conditions' names, which must wait until a function's states are known."""
+    names, written = named_states(plan), written_conditions(plan.scenario, plan.claims)
+    texts = set(map(text_of, states))
+    if plan.protocol.is_code and (mistakes := misspellings(names, states)):
+        raise InputError(mistakes[0])
+    if "n" in (*texts, *names) and any(AGENTS in postfix(c.tree) for c in written):
+        raise InputError(
+            "n is a state of this protocol, so a condition cannot use it for the number of "
+            'agents; write count("n") for the state, or rename it'
+        )
+    never = ", ".join(name for name in names if name not in texts)
+    return [f"the conditions count states that no agent can ever be in: {never}"] if never else []
 
 
 def _states(plan: Plan) -> list[State]:
@@ -101,6 +139,8 @@ def _states(plan: Plan) -> list[State]:
             )
     if len(set(map(text_of, states))) < len(states):
         raise InputError("two of the protocol's states have the same text; rename one of them")
+    if not all(text_of(state).strip() for state in states):
+        raise InputError("one of the protocol's states is blank, and a proof must name them all")
     return sorted(states, key=text_of)
 
 

@@ -9,6 +9,7 @@ import relays
 from support import DATA, inline, kinds
 
 import popemu
+from popemu.runs.folder.inputs import scenario_hash
 from popemu.scenarios.library import LIBRARY
 
 RULES = ["A B -> a b", "A b -> A a", "B a -> B b", "a b -> b b"]
@@ -156,3 +157,73 @@ def test_a_saved_proof_opens_and_an_edited_one_is_rejected(edit):
             popemu.audit("proof")
     else:
         assert popemu.audit("proof").verdict == "violated"
+
+
+def from_x(result, condition, **section):
+    rule = popemu.Protocol(lambda a, b: (result, b) if a == b == "x" else None)
+    protocol = {"python": rule, **section}
+    return popemu.Scenario(
+        model="TW", protocol=protocol, population={"x": 3}, expect={"always": [condition]}
+    )
+
+
+def test_a_state_that_a_function_never_reaches_is_proved_absent_with_a_warning():
+    proof = popemu.prove(from_x("y", "error == 0"), out="proof")
+    for found in (proof, popemu.audit("proof")):
+        assert found.verdict == "ok" and "no agent can ever be in: error" in str(found)
+    assert popemu.prove(from_x("error", "error == 0")).verdict == "violated"
+
+
+@pytest.mark.parametrize(
+    ("result", "condition", "cause"),
+    [
+        ((1, 2), 'count("(1,2)") == 0', r'write count\("\(1, 2\)"\)'),
+        ("n", "x <= n", "n is a state"),
+        ("", "x <= n", "blank"),
+    ],
+)
+def test_a_name_that_would_be_misread_is_refused(result, condition, cause):
+    with pytest.raises(popemu.InputError, match=cause):
+        popemu.prove(from_x(result, condition), out="proof")
+    assert not Path("proof/scenario.toml").exists()
+
+
+def test_a_run_is_not_ok_on_a_misspelt_state_either():
+    assert inline(from_x((1, 2), 'count("(1,2)") == 0')).verdict == "inconclusive"
+
+
+def test_a_proof_warns_as_a_run_does_of_a_state_named_n():
+    described = popemu.Scenario(
+        model="TW", protocol=["y y -> y n"], population={"y": 4}, expect={"always": ["n >= 0"]}
+    )
+    assert popemu.prove(described).warnings == list(inline(described).warnings) != []
+
+
+def test_an_unreachable_state_with_the_same_text_lends_no_output():
+    rules = {("x", "x"): (1, 1), ("z", "z"): ("1", "1")}
+    twins = popemu.Protocol(rules, output={"x": True, 1: False, "1": True, "z": True})
+    section = {"python": twins, "predicate": "x >= 2"}
+    described = popemu.Scenario(model="TW", protocol=section, population={"x": 2})
+    assert popemu.prove(described).verdict == "violated"
+
+
+def test_the_audit_of_a_proof_gives_its_scope_and_refuses_an_empty_one():
+    popemu.prove(from_x("y", "y <= 1", precondition="n == 2"), out="proof").check()
+    assert "the agents start in x, with n == 2" in str(popemu.audit("proof"))
+    saved, certificate = Path("proof/scenario.toml"), Path("proof/certificate.json")
+    saved.write_text(saved.read_text().replace("n == 2", "n == 1"))
+    keys = json.loads(certificate.read_text()) | {"scenario": scenario_hash(saved)}
+    certificate.write_text(json.dumps(keys))
+    assert "no population meets" in str(found := popemu.audit("proof"))
+    assert found.verdict == "violated"
+
+
+def test_finally_at_a_limit_is_not_what_was_proved():
+    keys = {"expect": {"finally": ["leader == 1"]}, "stop": {"when": "limit"}}
+    assert "at the limit" in popemu.prove(named("leader-election", **keys)).unproved[0]
+
+
+def test_a_claim_that_holds_for_the_scenarios_own_counts_is_called_that():
+    assert "holds for the scenario's own counts" in str(popemu.prove(majority(RULES[:3])))
+    tie = majority(RULES[:3]).replace(population={"A": 2, "B": 2})
+    assert "own counts" not in str(popemu.prove(tie))

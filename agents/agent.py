@@ -89,7 +89,7 @@ def report_step(
     state, name = simulator.simulated(new), simulator.name(new)
     if half is None and state == simulator.simulated(old) and name == simulator.name(old):
         return None
-    return StepReport(half, state, name)
+    return tuple.__new__(StepReport, (half, state, name))
 
 
 def explain(error: Exception) -> str:

@@ -262,7 +262,8 @@ class Protocol:
         draw = draw or 0
         # A faulty simulator may bring another pair's draw. The audit reports that, not a crash.
         outcome = outcomes[min(draw, len(outcomes) - 1)]
-        return Half(role, mine, outcome.reactor if role else outcome.starter, partner, draw)
+        # It takes half the time of a named tuple's own constructor.
+        return tuple.__new__(Half, (role, mine, outcome[1 if role else 0], partner, draw))
 
     def changes(self, starter: State, reactor: State) -> bool:
         """Whether some outcome changes either state. A swap is a change."""

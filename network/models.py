@@ -59,6 +59,11 @@ class Model:
         """The marks that an adversary can put on an encounter."""
         return tuple(mark for mark in OMISSIONS if self.cells[mark])
 
+    @property
+    def is_one_way(self) -> bool:
+        """Whether one side does not read even when nothing is lost."""
+        return self.clean != (READ, READ)
+
     def readers(self, marks: Iterable[int]) -> tuple[Role, ...]:
         """The sides that read their partner under any of these marks."""
         cells = [self.deliveries(mark) for mark in marks]

@@ -1,4 +1,4 @@
-"""Put what the product makes into the docs: the map of results, and pictures of its reports."""
+"""Put what the product makes into the docs: the map of results, and two pictures."""
 
 import re
 import shutil
@@ -39,15 +39,10 @@ def take_picture() -> None:
 
 
 def draw_study() -> None:
-    """Photograph the shares in the report of bare.md's sweep."""
+    """Draw the figure of bare.md's sweep."""
     rates = {"adversary.rate": [0, 0.05, 0.1, 0.2, 0.4, 0.8]}
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        popemu.sweep("exact-majority-bare", rates, seeds=200, out=folder, report=True)
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 800, "height": 1200})
-        page.goto(Path(folder, "report.html").as_uri())
-        chart = page.locator("figure", has=page.get_by_role("img", name="Consensus"))
-        chart.screenshot(path=DOCS / "pictures" / "bare-majority.png")
+    axes = popemu.sweep("exact-majority-bare", rates, seeds=200).plot()
+    axes.figure.savefig(DOCS / "pictures" / "bare-majority.png", dpi=120)
 
 
 if __name__ == "__main__":

@@ -115,11 +115,13 @@ def _unsettled(auditor: Auditor) -> list[str]:
         are = "interaction is" if len(witness.debts) == 1 else "interactions are"
         owing = show_agents(sorted(witness.debts), labels)
         found.append(f"{len(witness.debts):,} {are} half done (waiting for agent {owing})")
+    # A function may be the very thing that hung or failed.
+    may_ask = auditor.ended not in _CUT_SHORT or plan.scenario.protocol.python is None
     if plan.goal == "limit":
         if auditor.ended == "max_encounters":
             wanted = plan.scenario.stop.max_simulated
             found.append(f"only {auditor.tally.simulated:,} of {wanted:,} interactions were done")
-    elif auditor.ended not in _CUT_SHORT and (pair := _first_active_pair(auditor)):
+    elif may_ask and (pair := _first_active_pair(auditor)):
         sizes = " and ".join(f"{witness.counts[q]:,} in {text_of(q)}" for q in dict.fromkeys(pair))
         found.append(f"a rule still applies to {show(pair)}, with {sizes}")
         if plan.goal == "consensus":

@@ -20,7 +20,9 @@ _EPILOG = (
 )
 # What people come for, and the command that answers it on a bundled scenario.
 _QUESTIONS = {
-    "Does my protocol survive faults as it is?": "run exact-majority-bare",
+    "Does my protocol survive faults as it is?": (
+        "run exact-majority-bare  # for yours: --set expect.witness=false"
+    ),
     "How do I make it survive?": "run pairing-i1",
     "Is it right for every size?": "prove pairing-i1",
     "Is my simulator right?": "verify locks-as-printed",
@@ -28,7 +30,9 @@ _QUESTIONS = {
         "run epidemic-io --set scheduler.kind=contacts --set scheduler.file=FILE \\\n"
         "        --set population.s=rest --set simulator.lean=true --set scheduler.laps=20"
     ),
-    "How do I run it on a cluster?": "scheduler pairing-i1 & popemu agent --count 8",
+    "How do I run it on a cluster?": (
+        "scheduler pairing-i1 & popemu agent --count 8  # the population's size"
+    ),
 }
 _JOBS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (starting.list_, starting.models, starting.init),

@@ -118,7 +118,7 @@ def _announce(plan: "Plan") -> None:
     system = plan.system
     what = f"{system.n:,} agents, {plan.simulator_name} in {system.model.name}"
     if plan.reading is not None:
-        what += f"; {printable(plan.reading)}"
+        what += f"; its file has {printable(plan.reading)}"
     say(f"seed {plan.context.seed}: {what}")
     for warning in plan.warnings:
         say(f"warning: {printable(warning)}")
@@ -140,6 +140,11 @@ def _show(result: Any, as_json: bool) -> None:
     if text.startswith(verdict):
         text = _styled(verdict, _COLOUR[verdict], sys.stdout) + text.removeprefix(verdict)
     print(text)
+    from popemu.results.summary import aligned
+    from popemu.runs.folder.recorder import REPORT
+
+    if (out := getattr(result, "out", None)) is not None and (out / REPORT).is_file():
+        print(aligned([("Report", str(out / REPORT))]))
 
 
 def _fail(message: str, status: int, as_json: bool) -> NoReturn:

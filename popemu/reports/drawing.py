@@ -9,6 +9,8 @@ from popemu.network.models import NOTHING, READ
 from popemu.reports.charts import PLAIN, add_legend, brief
 
 MAX_STEPS = 24
+# In inches: the steps of a run with no violation, a step that changes nothing, and one letter.
+_PAGE, _NARROW, _LETTER = 9.0, 0.3, 0.065
 _INK, _LOST, _HALF, _BAD, _GREY = "#39424b", "#c24f00", "#5d3a9b", "#b3261e", "#9aa4ae"
 _SYMBOLS: dict[str, dict[str, Any]] = {
     "delivered": {"color": _INK},
@@ -21,19 +23,38 @@ _SYMBOLS: dict[str, dict[str, Any]] = {
 }
 
 
-def steps_shown(data: dict[str, Any]) -> range:
-    """The columns that fit on paper: the first ones, or those that lead up to the violation."""
-    focus = (data["violation"] or {}).get("column") or 0
-    first = max(0, focus + 1 - MAX_STEPS)
-    return range(first, min(len(data["columns"]), first + MAX_STEPS))
+def steps_shown(data: dict[str, Any]) -> dict[int, float]:
+    """The columns that fit on paper, and each one's place in inches.
+
+    They are those that lead up to the violation, or else the first ones.
+    """
+    focus = (data["violation"] or {}).get("column")
+    first, places, x = max(0, (focus or 0) + 1 - MAX_STEPS), dict[int, float](), 0.0
+    for k in range(first, min(len(data["columns"]), first + MAX_STEPS)):
+        if x > _PAGE and (focus is None or k > focus):
+            break
+        places[k], x = x, x + _room(data["columns"][k])
+    return places
+
+
+def _room(column: dict[str, Any]) -> float:
+    """The inches that a step needs, for what is written beside it and its number below."""
+    texts = [text[:28] for side in column["sides"] for text in side["changes"]]
+    return _NARROW + _LETTER * max(map(len, [*texts, f"{column['encounter']:,}"[2:]]))
+
+
+def _span(data: dict[str, Any], places: dict[int, float]) -> tuple[float, float]:
+    """Where the lanes begin and end."""
+    return -0.7, max((x + _room(data["columns"][k]) for k, x in places.items()), default=0) + 0.2
 
 
 def diagram_size(data: dict[str, Any]) -> tuple[float, float]:
     """The width and height in inches at which its labels have room."""
-    steps = [data["columns"][k] for k in steps_shown(data)]
-    lines = max((len(side["changes"]) for c in steps for side in c["sides"]), default=0)
-    lanes = len(data["lanes"]) + data["hasOthers"]
-    return max(6.0, 2 + 1.35 * len(steps)), 1.2 + lanes * (0.4 + 0.14 * lines)
+    places = steps_shown(data)
+    sides = [side for k in places for side in data["columns"][k]["sides"]]
+    lines = max((len(side["changes"]) for side in sides), default=0)
+    lanes, (left, right) = len(data["lanes"]) + data["hasOthers"], _span(data, places)
+    return max(6.0, 1 + right - left), 1.2 + lanes * (0.28 + 0.125 * max(lines, 1))
 
 
 def draw_diagram(axes: Any, data: dict[str, Any]) -> None:
@@ -49,8 +70,8 @@ def draw_diagram(axes: Any, data: dict[str, Any]) -> None:
         axes.plot(xs, ys, zorder=3, **_SYMBOLS[name])
 
     _draw_lanes(axes, data, steps)
-    for x in steps:
-        column = columns[x]
+    for k, x in steps.items():
+        column = columns[k]
         for role, side in enumerate(() if column["apart"] else column["sides"]):
             start, end = lane(column["sides"][1 - role]["agent"]), lane(side["agent"])
             fate = data["cells"][column["mark"]][role]
@@ -70,15 +91,15 @@ def draw_diagram(axes: Any, data: dict[str, Any]) -> None:
                 axes.annotate(changes, (x, end), (8, -6), **place, **PLAIN)
     for first, one, second, other in data["links"]:
         if first in steps and second in steps:
-            symbol("one interaction", (first, second), (lane(one), lane(other)))
+            symbol("one interaction", (steps[first], steps[second]), (lane(one), lane(other)))
     if violation.get("column") is not None:
         for agent in violation["agents"]:
-            symbol("violation", violation["column"], lane(agent))
+            symbol("violation", steps[violation["column"]], lane(agent))
     names = [brief(data["labels"].get(agent, f"agent {agent}"), 24) for agent in lanes]
     names += ["all others"] * data["hasOthers"]
     axes.set_yticks(range(len(names)), names, **PLAIN)
-    axes.set_xticks(steps, [f"{columns[x]['encounter']:,}" for x in steps])
-    axes.set(xlim=(steps.start - 0.6, steps.stop + 0.1), ylim=(len(names) - 0.1, -0.4))
+    axes.set_xticks(list(steps.values()), [f"{columns[k]['encounter']:,}" for k in steps])
+    axes.set(xlim=_span(data, steps), ylim=(len(names) - 0.1, -0.4))
     axes.set_xlabel("encounter")
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
@@ -89,15 +110,15 @@ def draw_diagram(axes: Any, data: dict[str, Any]) -> None:
     add_legend(axes, handles, keys, **where)
 
 
-def _draw_lanes(axes: Any, data: dict[str, Any], steps: range) -> None:
-    colours = dict(data["colours"])
+def _draw_lanes(axes: Any, data: dict[str, Any], steps: dict[int, float]) -> None:
+    colours, (left, right) = dict(data["colours"]), _span(data, steps)
     for y, (agent, state) in enumerate(zip(data["lanes"], data["initial"], strict=True)):
-        spells = [(steps.start - 0.6, state)]
-        for x, column in enumerate(data["columns"][: steps.stop]):
+        spells = [(left, state)]
+        for k, column in enumerate(data["columns"][: max(steps, default=0) + 1]):
             for side in column["sides"]:
                 if side["agent"] == agent and (now := side["after"]["state"]) != spells[-1][1]:
-                    spells = [*spells, (x, now)] if x in steps else [(spells[0][0], now)]
-        for (start, text), (end, _) in pairwise([*spells, (steps.stop + 0.1, "")]):
+                    spells = [*spells, (steps[k], now)] if k in steps else [(left, now)]
+        for (start, text), (end, _) in pairwise([*spells, (right, "")]):
             colour = colours.get(text, _GREY)
             axes.plot((start, end), (y, y), color=colour, lw=4, alpha=0.45, solid_capstyle="butt")
             place = {"textcoords": "offset points", "fontsize": 8.5, "weight": "bold"}

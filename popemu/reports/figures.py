@@ -19,9 +19,10 @@ from popemu.reports.diagram import diagram_of
 from popemu.reports.drawing import diagram_size, draw_diagram
 from popemu.reports.sources import on_disk, run_of
 from popemu.results.result import Result
+from popemu.results.summary import shell
 from popemu.runs.folder.disk import writing
 from popemu.runs.folder.reader import SavedRun, folder_of
-from popemu.runs.folder.recorder import RESULT, SEARCH_RUN, SWEEP, TRACE
+from popemu.runs.folder.recorder import CERTIFICATE, RESULT, SEARCH_RUN, SWEEP, TRACE
 from popemu.runs.reaudit import audit_run
 from popemu.runs.watcher import Watcher
 from popemu.search.finding import Finding
@@ -79,12 +80,19 @@ def plot_sweep(
     across = charts.widest_key(sweep) if x is None else _choose("x", x, sweep.varied)
     points = charts.sweep_points(sweep, per_agent=time == "parallel")
     points.setdefault("verdict", [group.verdict_shares for group in sweep.summary])
-    points.setdefault("consensus", [_answers(group.consensus_shares) for group in sweep.summary])
+    if kind == "consensus" and kind not in points:
+        raise InputError(
+            "no run of this sweep ended with a consensus; a run is asked for one only if its "
+            'protocol has outputs (protocol.outputs), or if stop.when = "consensus"'
+        )
     curves = {name: charts.curves_of(sweep, across, found) for name, found in points.items()}
     drawable = [name for name in curves if curves[name]]
     if not drawable:
         raise InputError("this sweep has no runs to draw: each is ruled out or still to do")
-    kind = drawable[0] if kind is None else _choose("kind", kind, curves)
+    if kind is None:
+        # With no simulator there is no cost to speak of: the question is how the runs ended.
+        kind = drawable[-1] if sweep._has_torn else drawable[0]
+    _choose("kind", kind, [*charts.MEASURES, "verdict", "consensus"])
     if kind not in drawable:
         raise InputError(f"no finished run has a {kind!r} to draw; try {', '.join(drawable)}")
     axes = _axes(ax, _SIZE, is_private)
@@ -94,6 +102,8 @@ def plot_sweep(
         up = _TIMES[time] + {"cost": " per interaction", "named_at": " to name all"}.get(kind, "")
     axes.set_xlabel(across, **charts.PLAIN)
     axes.set_ylabel(up)
+    if len(sweep.done) < len(sweep.grid):
+        axes.set_title(f"unfinished: {len(sweep.done):,} of {len(sweep.grid):,} runs")
     _legend(axes, keys, is_beside=ax is None)
     if (count := len(curves[kind])) > charts.MAX_CURVES:
         axes.get_legend().set_title(f"the first {charts.MAX_CURVES} of {count:,}")
@@ -129,11 +139,8 @@ def write_figure(run: Path, out: Path, kind: str | None, time: str, x: str | Non
 def check_has_run(folder: Path) -> None:
     """Raise `InputError` for the folder of a search that found nothing."""
     if (folder / RESULT).is_file() and not any((folder / n).exists() for n in (TRACE, SEARCH_RUN)):
-        raise InputError(f"{folder} has no run to show: no trace, and no counterexample")
-
-
-def _answers(shares: Any) -> Any:
-    return {"no consensus" if answer is None else answer: part for answer, part in shares.items()}
+        hint = f"; {shell('audit', folder)} checks its proof" * (folder / CERTIFICATE).is_file()
+        raise InputError(f"{folder} has no run to show: no trace, and no counterexample{hint}")
 
 
 def _choose(name: str, value: str, options: Collection[str]) -> str:

@@ -28,6 +28,10 @@ _ENDINGS = {
     "failed": "failed",
 }
 BARE_HINT = "to see whether the protocol gets the right answer anyway, set expect.witness = false"
+TEARS = (
+    "{} is one-way, so a rule that changes both agents is torn even with no omission; "
+    "to study lost messages alone, use T1"
+)
 _ADVERSARIES = {
     "uo": "omits at random",
     "eventually": "omits for a while",
@@ -134,6 +138,8 @@ def outcome_rows(result: RunFacts) -> list[tuple[str, str]]:
     else:
         rows.append(("Played", f"{simulated}, {result.torn:,} torn (carried out by one side only)"))
         rows.append(("Witness", "none was sought: all is judged on the agents' actual states"))
+        if result.torn and result.plan.system.model.is_one_way:
+            rows.append(("Torn", TEARS.format(result.model)))
     if result.named_at and result.verdict != VIOLATED:
         rows.append(("Names", f"everyone had one by encounter {result.named_at:,}"))
     largest = sorted(result.counts.items(), key=lambda item: -item[1])

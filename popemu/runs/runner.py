@@ -1,5 +1,6 @@
 """Running a scenario from start to verdict."""
 
+import math
 import time
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 from popemu.agents.errors import EmulationError
 from popemu.engines.execution import Execution
 from popemu.engines.interrupts import cause_of, uninterrupted
-from popemu.engines.table import CLUSTER, INLINE, EngineKind
+from popemu.engines.table import CLUSTER, INLINE, PROCESSES, EngineKind
 from popemu.network.engine import Logs
 from popemu.network.engine_options import Options
 from popemu.results.result import Result, result_of
@@ -21,6 +22,9 @@ from popemu.scenarios.files import ScenarioLike, load
 from popemu.scenarios.plan import Plan, make_plan
 from popemu.statespace.stalls import judge_progress
 from popemu.version import __version__
+
+# Seconds on processes, after which a user begins to wonder whether the run hangs.
+_PATIENCE = 15.0
 
 
 def run_scenario(
@@ -106,7 +110,7 @@ def conduct(
             watcher.progress(0, None, "starting")
             execution.start(Logs(log, folder and folder / AGENTS_LOG))
             started = time.perf_counter()
-            _play(execution, watcher, until)
+            _play(execution, engine, watcher, until)
         except (KeyboardInterrupt, EmulationError) as error:
             stopper = error
         seconds = 0.0 if started is None else time.perf_counter() - started
@@ -142,9 +146,16 @@ def conduct(
     return result
 
 
-def _play(execution: Execution, watcher: Watcher, until: int | None) -> None:
+def _play(execution: Execution, engine: EngineKind, watcher: Watcher, until: int | None) -> None:
     plan = execution.plan
+    advice_due = time.monotonic() + (_PATIENCE if engine is PROCESSES else math.inf)
     for now in execution.play(until):
+        if time.monotonic() > advice_due:
+            advice_due = math.inf
+            watcher.remark(
+                f"still playing, at encounter {now:,} of at most {plan.max_encounters:,}. Ctrl-C "
+                f"keeps the run and says what is unsettled, and --engine {INLINE.name} is faster"
+            )
         if watcher.on_progress is not None:
             note = f"{now:,} encounters, {execution.tally.simulated:,} simulated"
             watcher.progress(now, plan.max_encounters, note)

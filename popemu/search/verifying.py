@@ -148,6 +148,8 @@ class Verification:
                 "progress and `finally` are unsettled",
                 *self._unsettled,
             ]
+            if self._plan.system.n > 4 and self._plan.system.simulator.has_finite_memory:
+                notes.append("a search of fewer agents may finish; try --set size=3 or size=4")
             return Finding("verify", INCONCLUSIVE, notes, configurations=known)
         self._unsettled |= dict.fromkeys(self._plan.expectations.unsettled(self._space.seen))
         if self._plan.system.has_shared_memory:

@@ -9,7 +9,8 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from popemu.auditing.verdict import INCONCLUSIVE, OK, VIOLATED
-from popemu.results.summary import aligned, printable, shell
+from popemu.network.models import MODELS
+from popemu.results.summary import TEARS, aligned, printable, shell
 from popemu.scenarios.formats.text import plural
 from popemu.sweeps.grid import Grid, value_text, values_text
 from popemu.sweeps.rows import COLUMNS, FAILED, REFUSED, Row
@@ -226,7 +227,8 @@ class Sweep:
         Args:
             ax: the axes to draw on; by default those of a new figure.
             kind: the mean "cost", "encounters" or "named_at", or the share of runs with each
-                "verdict" or "consensus". By default it is the first of these that the sweep has.
+                "verdict" or "consensus". By default it is the first of these that the sweep has,
+                or the last for a bare protocol.
             time: "encounters", or "parallel" to divide the means by the number of agents.
             x: the varied key on the x axis; by default the one with the most values.
         """
@@ -266,7 +268,12 @@ class Sweep:
         table, shares = _in_columns(self.table()), self._share_tables()
         for kind, lines in shares.items():
             table += f"\n\n  Share of runs with each {kind}\n{_in_columns(lines)}"
-        rows = [("Means", "over the finished runs only, with 95% confidence intervals")]
+        rows = [
+            (
+                "Means",
+                "over the finished runs only (those that are ok), with 95% confidence intervals",
+            )
+        ]
         if shares:
             rows.append(("Shares", "of all runs done, failed ones too, with 95% Wilson intervals"))
         if self._has_torn:
@@ -291,7 +298,10 @@ class Sweep:
         is_mixed = any(case.scenario and case.scenario.expect.witness for case in self.grid.cases)
         where = " where expect.witness = false" if is_mixed else ""
         torn = plural(sum(row.get("torn", 0) for row in self.done.values()), "torn interaction")
-        return f"none was sought{where}; those runs had {torn} in all"
+        note = f"none was sought{where}; those runs had {torn} in all"
+        tearing = (self.grid.case_of(r).scenario for r, row in self.done.items() if row.get("torn"))
+        model = next((s.model for s in tearing if s and MODELS[s.model].is_one_way), None)
+        return note if model is None else f"{note}. {TEARS.format(model)}"
 
     def _repr_html_(self) -> str:
         from popemu.reports.pages import notebook_view

@@ -16,9 +16,10 @@ MEASURES = ("encounters", "omissions", "simulated", "digest", "changes", "named_
 # A row also has "warnings", which rows of format 1 lack, and "torn" if no witness was sought.
 COLUMNS = ("seed", "verdict", *MEASURES, "ended", "note")
 AUTO = "auto"
-# With that engine, a process compiles only once it has met a run longer than this.
-_SHORT = 100_000
-_has_met_a_long_run = False
+# With that engine, a process compiles once it has met a run longer than `_SHORT`. Short runs repay
+# that too once they have added up to `_MANY`, if δ is so small that tabulating it costs nothing.
+_SHORT, _MANY, _FEW_STATES = 100_000, 200_000, 16
+_has_met_a_long_run, _played = False, 0
 
 
 def check_engine(plan: Plan, engine: str, is_local: bool) -> None:
@@ -33,19 +34,22 @@ def check_engine(plan: Plan, engine: str, is_local: bool) -> None:
 
 def run_row(scenario: Scenario, seed: int, engine: str) -> Row:
     """Run one seed of a case. A failure is a row too."""
-    global _has_met_a_long_run
+    global _has_met_a_long_run, _played
     warnings: list[str] = []
     try:
         kind = INLINE if engine == AUTO else find_engine(engine)
         plan = make_plan(scenario.replace(seed=seed), admit=kind.admit)
         warnings = plan.warnings
         execution = kind.execution(plan)
-        if engine == AUTO and not _has_met_a_long_run:
+        is_small = not plan.protocol.is_code and len(plan.protocol.states) <= _FEW_STATES
+        compiles = _has_met_a_long_run or (is_small and _played > _MANY)
+        if engine == AUTO and not compiles:
             deque(execution.play(_SHORT), 0)
-            _has_met_a_long_run = execution.auditor.ended is None
-        if engine == AUTO and _has_met_a_long_run:
+            compiles = _has_met_a_long_run = execution.auditor.ended is None
+        if engine == AUTO and compiles:
             execution = fastest(plan, 2**62)
         result = begin(execution, kind, None)
+        _played += result.encounters
     except (InputError, EmulationError, MemoryError) as error:
         return {**blank_row(seed, FAILED, str(error) or "out of memory"), "warnings": warnings}
     note = "; ".join([*map(str, result.violations[:1]), *result.unsettled])

@@ -80,3 +80,22 @@ def test_the_command_writes_each_format_and_refuses_others():
         write_figure(Path("run"), Path("a.doc"), None, "parallel", None)
     subprocess.run([sys.executable, "-m", "popemu", "plot", "run", "--out", "a.pdf"], check=True)
     assert Path("a.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_bare_sweep_draws_how_its_runs_ended_and_says_when_it_is_unfinished():
+    small = popemu.load("exact-majority-bare", {"size": 9})
+    sweep = popemu.sweep(small, {"adversary.rate": [0, 0.5]}, seeds=3, workers=1)
+    axes = sweep.plot(Figure().add_subplot())
+    assert (axes.get_ylabel(), axes.get_title()) == ("share of runs with each consensus", "")
+    del sweep.done[5]
+    assert sweep.plot(Figure().add_subplot()).get_title() == "unfinished: 5 of 6 runs"
+    for row in sweep.done.values():
+        row["consensus"] = None
+    assert sweep.plot(Figure().add_subplot()).get_ylabel() == "share of runs with each verdict"
+    with pytest.raises(popemu.InputError, match=r"protocol\.outputs"):
+        sweep.plot(kind="consensus")
+
+
+def test_the_diagram_of_an_ordinary_run_fits_across_a_page():
+    axes = inline("pairing-i1").plot(kind="diagram")
+    assert axes.figure.get_figwidth() < 13 and len(axes.get_xticks()) > 5

@@ -63,3 +63,26 @@ def test_the_signal_that_stopped_a_run_is_named(gate, sent, name):
 def test_a_number_that_is_too_large_for_a_condition_is_named():
     with pytest.raises(popemu.InputError, match="too large"):
         inline(popemu.load("pairing-i1", {"expect.always": [f"cs < {10**1000}"]}))
+
+
+@pytest.mark.parametrize("model", ["I1", "T1"])
+def test_a_one_way_model_is_named_as_the_cause_of_torn_interactions(model):
+    described = popemu.load("exact-majority-bare", {"model": model, "size": 12})
+    for result in (inline(described), popemu.sweep(described, seeds=2, workers=1)):
+        assert ("I1 is one-way" in str(result)) == (model == "I1")
+
+
+def test_a_long_run_on_processes_says_so_once(cli, monkeypatch):
+    assert "still playing" not in cli("run", "pairing-i1")[2]
+    monkeypatch.setattr("popemu.runs.runner._PATIENCE", 0)
+    assert cli("run", "pairing-i1")[2].count("--engine inline is faster") == 1
+
+
+def test_a_search_of_too_many_agents_suggests_fewer():
+    described = popemu.load("pairing-i1", {"simulator.name": "ids"})
+    assert "size=3" in str(popemu.verify(described, max_configurations=100))
+
+
+def test_the_command_gives_the_path_of_its_report(cli):
+    shown = cli("run", "pairing-i1", "--engine", "inline", "--out", "run", "--report")[1]
+    assert shown.split()[-2:] == ["Report", "run/report.html"]

@@ -18,6 +18,7 @@ from support import (
 )
 
 import popemu
+from popemu.sweeps import rows
 from popemu.sweeps.statistics import estimate, student
 
 HELD = {"stop.when": "limit", "stop.max_encounters": 2000, "simulator.name": f"{GATED}:HoldsASweep"}
@@ -108,3 +109,14 @@ def test_an_interrupted_sweep_resumes_without_repeating_a_row(cli, gate, sent):
     rows = table("sweep")
     assert len({row["seed"] for row in rows}) == len(saved_rows("sweep")) == 16
     assert sum(row["note"] == "kept" for row in rows) == len(before)
+
+
+def test_many_short_runs_move_to_the_compiled_engine_and_keep_their_rows(monkeypatch):
+    described, kinds, fastest = popemu.load("pairing-i1"), [], rows.fastest
+    monkeypatch.setattr(rows, "_has_met_a_long_run", False)
+    monkeypatch.setattr(rows, "_played", 0)
+    monkeypatch.setattr(rows, "_MANY", 100)
+    monkeypatch.setattr(rows, "fastest", lambda *given: kinds.append(given) or fastest(*given))
+    first = rows.run_row(described, 1, "auto")
+    assert not kinds
+    assert rows.run_row(described, 1, "auto") == first and len(kinds) == 1

@@ -23,7 +23,7 @@ from popemu.engines.execution import Execution, Stretch
 from popemu.engines.interrupts import uninterrupted
 from popemu.network.block import NO_ENCOUNTERS, Block
 from popemu.network.engine import Logs
-from popemu.network.models import READ, Mark
+from popemu.network.models import Mark
 from popemu.scenarios.plan import Plan
 
 # Seconds in one call of the kernel, which is how long Ctrl-C and the progress bar may wait.
@@ -49,7 +49,7 @@ class CompiledExecution(Execution):
         # Each call copies every agent's row, so it must play enough encounters to repay that.
         self._size = self._least = max(_LEAST, plan.system.n // 2)
         model = plan.system.model
-        is_perfect = model.clean == (READ, READ) and not model.omissions
+        is_perfect = not (model.is_one_way or model.omissions)
         is_bare = is_perfect and plan.system.simulator.is_unprotected
         self._batch = batch_for(self.engine.arrays.delta) if is_bare else None
         self._samples = np.empty((MAX_SAMPLES + 1, 5 + len(self.engine.states)), dtype=np.int64)

@@ -11,6 +11,7 @@ from support import events, inline, limit, random_scenario, scenario, settings, 
 
 import popemu
 from popemu.engines.compiled.conditions import assemble, holds
+from popemu.engines.compiled.direct_loop import MANY_AGENTS
 from popemu.engines.compiled.kernels.table import KERNELS
 from popemu.network.models import MODELS
 from popemu.runs.folder.trace import Trace
@@ -78,6 +79,12 @@ def test_a_long_run_hands_over_from_keeping_halves_to_the_fast_audit():
     )
     result = same(described, out="run")
     assert popemu.audit("run") == result
+
+
+def test_a_population_that_outgrows_the_cache():
+    population = {"a": MANY_AGENTS, "b": 5000}
+    described = scenario("TW", "direct", population, protocol=["a b -> b b"], stop=limit(20_000))
+    assert same(described).changes > 500
 
 
 def test_a_rule_that_raises_fails_at_the_same_encounter():

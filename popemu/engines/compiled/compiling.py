@@ -59,3 +59,21 @@ def _type_unlikely(context: Any, condition: Any) -> Any:
 
 # The condition itself. Without the hint, LLVM works out a rare branch's body every time.
 unlikely: Any = intrinsic(_type_unlikely)
+
+
+def _type_prefetch(context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        byte, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        hint = builder.module.declare_intrinsic(
+            "llvm.prefetch", [byte], ir.FunctionType(ir.VoidType(), [byte, *[number] * 3])
+        )
+        row = builder.bitcast(builder.gep(data, [arguments[1]]), byte)
+        # To be written, kept in every cache, and data rather than code.
+        builder.call(hint, [row, number(1), number(3), number(1)])
+
+    return numba.void(array, numba.int64), generate
+
+
+# Start to fetch an element of a contiguous array into the cache, without waiting for it.
+prefetch: Any = intrinsic(_type_prefetch)

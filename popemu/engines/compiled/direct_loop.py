@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from popemu.engines.compiled.agent_arrays import MAX_STATES, AgentArrays, Delta, u64
-from popemu.engines.compiled.compiling import compile_kernel, jit_inline
+from popemu.engines.compiled.compiling import compile_kernel, jit_inline, prefetch
 from popemu.engines.compiled.fast_audit import FastAudit, accepts_both, may_have_ended
 from popemu.engines.compiled.loop import MAY_HAVE_ENDED, PLAYED, REJECTED, Done, Task, take_sample
 from popemu.engines.compiled.schedule import ScheduleRng, Words, next_word, uniform_pair
 
 BATCH = 512
+# More agents than this do not fit in the nearest caches.
+MANY_AGENTS = 1 << 17
 # `before` and `after` each hold two states: the starter's in the low 16 bits.
 _CHANGE = np.dtype([(f, np.uint32) for f in ("starter", "reactor", "before", "after", "offset")])
 _SHIFT = MAX_STATES.bit_length()
@@ -44,6 +46,15 @@ def batch_for(delta: Delta) -> Batch | None:
 @jit_inline
 def _unpack(states: Any) -> tuple[Any, Any]:
     return u64(states) & u64(0xFFFF), u64(states) >> u64(16)
+
+
+@jit_inline
+def _fetch_agents(agents: Any, words: Words, count: int) -> None:
+    """Send for the agents of these encounters all at once, which is faster than one by one."""
+    for _ in range(count):
+        words, high, low = next_word(words)
+        for agent in uniform_pair(high, low, len(agents)):
+            prefetch(agents, agent)
 
 
 @jit_inline
@@ -94,9 +105,14 @@ def direct_loop() -> Callable[..., Done]:
         words, status, due = rng.pairs, PLAYED, task.due
         wanted = max(task.starters_left, task.reactors_left)
         done = sampled = 0
+        is_large = len(arrays.agents) > MANY_AGENTS
         while status == PLAYED and done < task.encounters:
             count = min(due, task.encounters, wanted, done + BATCH) - done
+            _fetch_agents(arrays.agents, words, count * is_large)
             words, changes = _play(arrays.agents, words, count, batch)
+            for index in range(changes * is_large):
+                prefetch(audit.ledger, batch.changes[u64(index)].starter)
+                prefetch(audit.ledger, batch.changes[u64(index)].reactor)
             for index in range(changes):
                 row = batch.changes[u64(index)]
                 status = _audit_change(audit, arrays.delta, task.now + done + row.offset + 1, row)

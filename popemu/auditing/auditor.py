@@ -125,6 +125,10 @@ class Auditor:
         """Let no goal or violation end the run before this encounter, as with a script."""
         self._scripted = max(self._scripted, encounter)
 
+    def forgo_history(self) -> None:
+        """Take no more samples, which are most of the cost of a short run in a kernel."""
+        self.history.stride = self.history.due = 2**52
+
     def leave_unsettled(self, *reasons: str) -> None:
         """Note checks that could not be decided, which keeps the verdict from being "ok"."""
         self.unsettled += reasons

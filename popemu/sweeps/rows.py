@@ -48,6 +48,9 @@ def run_row(scenario: Scenario, seed: int, engine: str) -> Row:
             compiles = _has_met_a_long_run = execution.auditor.ended is None
         if engine == AUTO and compiles:
             execution = fastest(plan, 2**62)
+        # On counts the samples are part of the digest.
+        if kind.keeps_agents:
+            execution.auditor.forgo_history()
         result = begin(execution, kind, None)
         _played += result.encounters
     except (InputError, EmulationError, MemoryError) as error:

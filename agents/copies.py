@@ -24,6 +24,8 @@ class Copies:
         self._codec = codec
         self._makers: dict[State, Maker] = {}
         self._states: dict[object, State] = {}
+        # By identity: the tuples that `maker` hands out as they are, each with its encoding.
+        self._shared: dict[int, tuple[object, bytes]] = {}
         self._readers: dict[type, Callable[[Any], tuple[Any, ...]] | None] = {tuple: tuple}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -51,6 +53,7 @@ class Copies:
             make = self._copier(value) or repeat(value).__next__
             if len(self._makers) > _MAX_REMEMBERED:
                 self._makers.clear()
+                self._shared.clear()
             self._makers[state] = make
         return make
 
@@ -59,6 +62,8 @@ class Copies:
         kind = type(value)
         if kind in _EXACT:
             return kind, value
+        if shared := self._shared.get(id(value)):
+            return shared[1]
         if kind not in self._readers:
             self._readers[kind] = _reader(kind)
         read = self._readers[kind]
@@ -80,6 +85,7 @@ class Copies:
         if isinstance(value, tuple):
             copiers = list(map(self._copier, value))
             if not any(copiers) and not hasattr(value, "__dict__"):
+                self._shared[id(value)] = value, self._codec.encode(value)
                 return None
             makers = [c or repeat(part).__next__ for c, part in zip(copiers, value, strict=True)]
             return lambda: tuple.__new__(kind, [make() for make in makers])

@@ -19,17 +19,19 @@ from popemu.engines.compiled.schedule import ScheduleRng, Words, next_word, unif
 
 BATCH = 512
 # More agents than this do not fit in the nearest caches.
-MANY_AGENTS = 1 << 17
+MANY_AGENTS = 1 << 15
 # `before` and `after` each hold two states: the starter's in the low 16 bits.
 _CHANGE = np.dtype([(f, np.uint32) for f in ("starter", "reactor", "before", "after", "offset")])
 _SHIFT = MAX_STATES.bit_length()
 
 
 class Batch(NamedTuple):
-    """δ packed for this kernel, and room for the changes of one batch."""
+    """δ packed for this kernel, and room for one batch."""
 
     # δ in one look-up: `after`, by the starter's state << _SHIFT | the reactor's.
     table: Any
+    # With many agents: the starter and the reactor of each encounter.
+    pairs: Any
     changes: Any
 
 
@@ -40,7 +42,8 @@ def batch_for(delta: Delta) -> Batch | None:
         return None
     table = np.zeros((size, 1 << _SHIFT), dtype=np.uint32)
     table[:, :size] = (delta.results[:, 0] | delta.results[:, 1] << 16).reshape(size, size)
-    return Batch(table.ravel(), np.zeros(BATCH + 1, dtype=_CHANGE))
+    pairs = np.zeros(2 * BATCH, dtype=np.uint32)
+    return Batch(table.ravel(), pairs, np.zeros(BATCH + 1, dtype=_CHANGE))
 
 
 @jit_inline
@@ -49,20 +52,26 @@ def _unpack(states: Any) -> tuple[Any, Any]:
 
 
 @jit_inline
-def _fetch_agents(agents: Any, words: Words, count: int) -> None:
+def _draw_ahead(agents: Any, words: Words, count: int, pairs: Any) -> Words:
     """Send for the agents of these encounters all at once, which is faster than one by one."""
-    for _ in range(count):
-        words, high, low = next_word(words)
-        for agent in uniform_pair(high, low, len(agents)):
-            prefetch(agents, agent)
-
-
-@jit_inline
-def _play(agents: Any, words: Words, count: int, batch: Batch) -> tuple[Words, int]:
-    changes = 0
     for offset in range(count):
         words, high, low = next_word(words)
         starter, reactor = uniform_pair(high, low, len(agents))
+        pairs[u64(2 * offset)], pairs[u64(2 * offset + 1)] = starter, reactor
+        prefetch(agents, starter)
+        prefetch(agents, reactor)
+    return words
+
+
+@jit_inline
+def _play(agents: Any, words: Words, count: int, batch: Batch, is_drawn: bool) -> tuple[Words, int]:
+    changes = 0
+    for offset in range(count):
+        if is_drawn:
+            starter, reactor = batch.pairs[u64(2 * offset)], batch.pairs[u64(2 * offset + 1)]
+        else:
+            words, high, low = next_word(words)
+            starter, reactor = uniform_pair(high, low, len(agents))
         first, second = agents[u64(starter)], agents[u64(reactor)]
         before, after = (
             np.uint32(first.q | second.q << 16),
@@ -91,8 +100,8 @@ def _undo(agents: Any, row: Any) -> None:
 
 
 @cache
-def direct_loop() -> Callable[..., Done]:
-    """The kernel, compiled on its first use."""
+def direct_loop(is_large: bool) -> Callable[..., Done]:
+    """The kernel, compiled on its first use. `is_large` suits more than `MANY_AGENTS`."""
 
     def loop(
         task: Task,
@@ -105,12 +114,12 @@ def direct_loop() -> Callable[..., Done]:
         words, status, due = rng.pairs, PLAYED, task.due
         wanted = max(task.starters_left, task.reactors_left)
         done = sampled = 0
-        is_large = len(arrays.agents) > MANY_AGENTS
         while status == PLAYED and done < task.encounters:
             count = min(due, task.encounters, wanted, done + BATCH) - done
-            _fetch_agents(arrays.agents, words, count * is_large)
-            words, changes = _play(arrays.agents, words, count, batch)
-            for index in range(changes * is_large):
+            if is_large:
+                words = _draw_ahead(arrays.agents, words, count, batch.pairs)
+            words, changes = _play(arrays.agents, words, count, batch, is_large)
+            for index in range(changes if is_large else 0):
                 prefetch(audit.ledger, batch.changes[u64(index)].starter)
                 prefetch(audit.ledger, batch.changes[u64(index)].reactor)
             for index in range(changes):
@@ -129,4 +138,4 @@ def direct_loop() -> Callable[..., Done]:
                 sampled, due = sampled + 1, due + task.stride
         return Done(status, done, 0, 0, done, done, done, sampled, 0)
 
-    return compile_kernel(loop)
+    return compile_kernel(loop, "large" if is_large else "small")

@@ -14,7 +14,7 @@ from popemu.auditing.history import MAX_SAMPLES, Sample
 from popemu.auditing.tally import Tally
 from popemu.engines.compiled.agent_arrays import NONE
 from popemu.engines.compiled.audit_transfer import present, to_auditor, to_fast_audit
-from popemu.engines.compiled.direct_loop import batch_for, direct_loop
+from popemu.engines.compiled.direct_loop import MANY_AGENTS, batch_for, direct_loop
 from popemu.engines.compiled.engine import KernelEngine, columns
 from popemu.engines.compiled.fast_audit import CONSENSUS, FastAudit
 from popemu.engines.compiled.loop import MAY_HAVE_ENDED, REJECTED, Done, Task, loop_for
@@ -134,7 +134,8 @@ class CompiledExecution(Execution):
         )
         arrays, rng = self.engine.arrays, rng_of(self._schedule)
         if block is None and self._batch is not None:
-            return direct_loop()(task, arrays, audit, rng, self._batch, self._samples)
+            direct = direct_loop(system.n > MANY_AGENTS)
+            return direct(task, arrays, audit, rng, self._batch, self._samples)
         encounters = columns(NO_ENCOUNTERS if block is None else block)
         loop = loop_for(self.engine.kernel, block is None, not self.plan.seeks_witness)
         return loop(task, arrays, audit, rng, encounters, self._samples)

@@ -8,13 +8,16 @@ MUCH_USED := distributed, hypothesis.strategies, mypy.main, networkx, numba.cpyt
 	pydantic.main, pytest, rich.progress, scipy.stats, simpy, structlog, typer, xdist, z3, zmq, \
 	matplotlib.backends.backend_svg, numba.np.arraymath, jinja2
 
-.PHONY: run test lint test-system bench docs wheels pins clean
+.PHONY: run test lint test-slow test-system bench docs wheels pins clean
 
 run: $(VENV)/.run
 	$(CACHING) $(BIN)/popemu run pairing-i1
 
 test: lint
-	$(BIN)/pytest --numprocesses auto --quiet
+	$(BIN)/pytest -m 'not slow and not system' --numprocesses auto --quiet
+
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest -m slow --numprocesses auto --quiet
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

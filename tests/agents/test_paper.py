@@ -35,6 +35,7 @@ def test_theorems_3_to_7_hold_for_random_protocols(model, simulator):
     assert all(result.omissions > 100 for result in results) == bool(MODELS[model].omissions)
 
 
+@pytest.mark.slow
 def test_the_digest_depends_on_the_scenario_and_the_seed_alone():
     first = inline("pairing-i1").digest
     assert inline("pairing-i1").digest == popemu.run("pairing-i1").digest == first
@@ -48,6 +49,7 @@ def test_the_digest_depends_on_the_scenario_and_the_seed_alone():
 NEW_STATES = [f"s{i} s{j} -> s{(i + 1) % 9} s{(j + 1) % 9}" for i in range(9) for j in range(9)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "simulator", "rules", "n", "expected"),
     [
@@ -71,6 +73,7 @@ def test_reference_costs(model, simulator, rules, n, expected):
     assert result.encounters / result.simulated == pytest.approx(expected, rel=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("simulator", "expected"),
     [

@@ -165,6 +165,7 @@ def by_ppsim(rule, start, encounters, seed):
     return simulation.config_dict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "start", "state"),
     [

@@ -60,6 +60,7 @@ def test_the_probabilities_and_the_pace_are_ppsims(name, n, volume):
     assert protocol.parallel_time(2, n) == pytest.approx(2 * pace)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "volume"), [("reversible", None), ("mixed", 25)])
 def test_the_distribution_at_a_time_agrees_with_ppsims(name, volume):
     start, theirs = {A: 60, B: 40}, []

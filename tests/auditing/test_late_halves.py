@@ -87,6 +87,7 @@ def outputs(yes, no):
     return {"yes": yes.split(), "no": [no]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("simulator", "rules", "population", "output"),
     [
@@ -109,6 +110,7 @@ def test_a_goal_lasts(simulator, rules, population, output):
         assert later.consensus == result.consensus if output else later.counts == result.counts
 
 
+@pytest.mark.slow
 def test_a_half_is_waited_for_while_a_partition_holds_it_up():
     apart = [{"at": 16, "until": 2500, "groups": [[2]]}]
     keys = {"protocol": ["x p -> y p", "p r -> q q"], "partitions": apart}

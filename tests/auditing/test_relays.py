@@ -76,6 +76,7 @@ def witness_of(folder):
     return [row[:2] for row in popemu.export(folder, "simulated")][1:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", CORRECT + SPOILT)
 def test_the_verdict_is_that_of_an_exhaustive_search(simulator):
     verdicts = Counter()
@@ -120,6 +121,7 @@ def test_the_exported_witness_is_a_run_that_ends_in_the_agents_states(simulator)
         assert popemu.audit(result.out) == result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", CORRECT)
 @pytest.mark.parametrize("goal", ["silent", "consensus"])
 def test_a_goal_that_was_reached_lasts_when_the_run_is_played_on(simulator, goal):
@@ -190,6 +192,7 @@ def test_a_condition_is_not_judged_on_a_past_that_a_late_half_changes(simulator)
         assert popemu.audit(cut.out) == cut
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", [relays.Mail, relays.QuietMail])
 def test_the_work_for_each_half_does_not_grow_with_the_run(monkeypatch, simulator):
     tries, run = [], rematching.Search.run

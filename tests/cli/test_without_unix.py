@@ -11,6 +11,7 @@ import pytest
 
 import popemu
 
+pytestmark = pytest.mark.slow
 # The standard library knows which system it is on, and so is loaded before anything is hidden.
 HIDE = """
 import asyncio, multiprocessing.connection, os, select, shutil, signal, socket, subprocess, sys

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
+pytestmark = pytest.mark.slow
 PAGE = (ROOT / "docs" / "contributing.md").read_text()
 # The map takes a minute, so only the new model and one old one are left in it.
 MAIN = """

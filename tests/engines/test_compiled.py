@@ -26,6 +26,7 @@ def same(described, **options):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", [kind.label for kind in KERNELS])
 def test_the_whole_map_sound_or_not(simulator):
     results = [
@@ -81,6 +82,7 @@ def test_a_long_run_hands_over_from_keeping_halves_to_the_fast_audit():
     assert popemu.audit("run") == result
 
 
+@pytest.mark.slow
 def test_a_population_that_outgrows_the_cache():
     population = {"a": MANY_AGENTS, "b": 5000}
     described = scenario("TW", "direct", population, protocol=["a b -> b b"], stop=limit(20_000))
@@ -126,6 +128,7 @@ def test_what_it_cannot_take_is_refused_and_points_to_inline(described):
     assert not Path("run").exists()
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_checkpoints_that_audit():
     keys = {"stop.when": "limit", "stop.max_encounters": 10**15}
     run = start(

@@ -6,6 +6,8 @@ from support import inline, limit, random_scenario, scenario
 import popemu
 from popemu.network.models import MODELS
 
+pytestmark = pytest.mark.slow
+
 
 def same(described, **options):
     described = described.replace({"simulator.lean": True})

@@ -114,6 +114,7 @@ def assert_follows(exact, sampled):
         ), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_each_mode_follows_the_exact_chain_in_each_model(model, mode):
@@ -135,6 +136,7 @@ def visits(rule, mode, marks, n=6, stride=5, **keywords):
     return p_value(law, seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 def test_a_planted_bias_is_found(mode):
     assert visits(FLIP, mode, {Mark.BOTH: 0.2}, work=1) > UNLIKELY

@@ -10,6 +10,7 @@ from popemu.engines.compiled.compiling import compile_kernel
 from popemu.engines.counts import draws
 from popemu.engines.counts.logarithms import log, log_ratio, log_rise
 
+pytestmark = pytest.mark.slow
 HYPERGEOMETRIC, BINOMIAL, FAILURES, BELOW, DISJOINT = range(5)
 
 

@@ -13,6 +13,7 @@ import pytest
 from popemu.engines.compiled import compiling, fast_audit
 from popemu.engines.compiled.fingerprint import fingerprint
 
+pytestmark = pytest.mark.slow
 SOURCE = """
 from typing import NamedTuple
 import cached_constants

@@ -56,6 +56,7 @@ def test_agents_may_start_before_the_scheduler(spawn):
     assert agents.wait() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", ["counter", "ids"])
 def test_an_agent_that_shares_no_code_joins_a_run(spawn, simulator):
     Path("s.toml").write_text(
@@ -76,6 +77,7 @@ def test_an_agent_that_shares_no_code_joins_a_run(spawn, simulator):
     assert (leader.returncode, other.returncode) == (0, 0)
 
 
+@pytest.mark.slow
 def test_a_python_rule_travels_as_a_table_and_faults_change_nothing(spawn):
     Path("mine.py").write_text("def rule(a, b):\n    return max(a, b), max(a, b)\n")
     Path("s.toml").write_text(
@@ -91,6 +93,7 @@ def test_a_python_rule_travels_as_a_table_and_faults_change_nothing(spawn):
     assert [event["agent"] for event in events("run", "agent lost")] == [0]
 
 
+@pytest.mark.slow
 def test_intruders_are_refused_and_logged_and_the_run_goes_on_unchanged(spawn):
     popemu.keys("keys")
     popemu.keys("other")
@@ -151,6 +154,7 @@ def test_an_agent_that_never_comes_is_named(spawn):
     assert "agent 0 failed before encounter 1: it never arrived (only 0 of 8" in complaints
 
 
+@pytest.mark.slow
 def test_an_agent_that_is_lost_for_good_is_named(spawn):
     scheduler, address = listen(spawn, "--timeout", 2, *settings({"stop.when": "limit"}))
     spawn("agent", "--connect", address, "--count", 7)

@@ -4,9 +4,12 @@ import json
 import subprocess
 import sys
 
+import pytest
 from support import ROOT, events, inline, is_running, settings, start, wait_for
 
 import popemu
+
+pytestmark = pytest.mark.slow
 
 
 def test_an_agent_that_does_not_know_lean_is_refused_and_the_others_play_it():

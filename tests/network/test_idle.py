@@ -59,6 +59,7 @@ def test_the_run_is_the_same_in_every_model(monkeypatch, simulator):
         assert every.deliveries >= some.deliveries >= few.deliveries < every.deliveries
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "simulator"), [("I1", "counter"), ("T3", "arrays"), ("I4", "locks"), ("IT", "token")]
 )
@@ -140,6 +141,7 @@ class AwaitsItself(relays.Shake):
         return local.name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", [Declared, Awaiting, ManyLooks])
 def test_a_users_simulator_can_opt_in(monkeypatch, simulator):
     monkeypatch.setattr(idle, "_MAX_LOOKS", 64)

@@ -71,6 +71,7 @@ def until(router, last):
     raise AssertionError(f"{last} never came")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", ["scheduler", "agent"])
 def test_a_peer_that_fills_the_queue_and_leaves_aborts_nothing(end):
     done = subprocess.run([sys.executable, "-c", HELD_UP, end], capture_output=True, timeout=120)

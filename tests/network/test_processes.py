@@ -115,6 +115,7 @@ def test_processes_and_inline_are_one_execution(model, simulator):
     assert popemu.run(described).digest == inline(described).digest
 
 
+@pytest.mark.slow
 def test_kills_and_pauses_on_the_timeline_change_nothing():
     chance = random.Random(1)
     faults = [
@@ -128,6 +129,7 @@ def test_kills_and_pauses_on_the_timeline_change_nothing():
     assert len(events("run", "agent lost")) >= 30
 
 
+@pytest.mark.slow
 def test_chaos():
     keys = {**LONG, "stop.max_encounters": 10**15}
     run, chance, killed = (
@@ -202,6 +204,7 @@ def test_a_failure_past_the_end_of_the_run_does_not_count():
     assert popemu.run(described).verdict == inline(described).verdict == "ok"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sent", "status"),
     [(None, 0), (signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)],
@@ -238,6 +241,7 @@ def test_nothing_is_left_behind_and_the_run_can_be_resumed(short_temp, gate, sen
     assert popemu.audit("run").verdict == "ok"
 
 
+@pytest.mark.slow
 def test_a_full_disk_gets_a_clear_error_and_a_folder_that_resumes():
     def shrink_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
@@ -253,6 +257,7 @@ def test_a_full_disk_gets_a_clear_error_and_a_folder_that_resumes():
     )
 
 
+@pytest.mark.slow
 def test_the_soft_limit_on_files_is_raised_and_the_hard_one_refused():
     def run(soft, hard):
         return command(

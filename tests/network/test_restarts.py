@@ -30,6 +30,7 @@ from popemu.network.processes.local import MAX_RESTARTS
 from popemu.network.processes.remote import holding
 from popemu.runs.resuming import unfinished_run
 
+pytestmark = pytest.mark.slow
 ENDLESS = settings({"stop.when": "limit", "stop.max_encounters": 10**15})
 # It speaks version 1 of the wire, and shares no code with popemu.
 EXAMPLE = [sys.executable, ROOT / "docs" / "examples" / "agent.py"]

@@ -14,6 +14,7 @@ import pytest
 import popemu
 from popemu.proving import invariants, proof, query, weights
 
+pytestmark = pytest.mark.slow
 SEEDS = range(int(os.environ.get("POPEMU_PROOF_SEEDS", "200")))
 SIZES = (2, 3, 4)
 CONDITIONS = [

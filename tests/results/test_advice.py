@@ -32,6 +32,7 @@ def swapping(rule, **keys):
     return scenario(protocol=rule, population={"a": 2, "b": 2}, simulator="ids", **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "simulator", "rate", "n"),
     [

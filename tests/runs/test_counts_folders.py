@@ -153,6 +153,7 @@ def test_a_sweep_has_the_rows_of_single_runs():
         assert (row["verdict"], row["digest"]) == ("ok", single.digest)
 
 
+@pytest.mark.slow
 def test_encounters_pass_64_bits_in_every_file(tmp_path):
     rare = popemu.Scenario(
         model="TW",

@@ -32,6 +32,7 @@ def check_folder(folder, expected):
     assert len(list(popemu.export(folder, "encounters"))) == expected.encounters + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["inline", "processes", "compiled"])
 def test_a_run_goes_on_again_and_again(engine):
     first = popemu.run(popemu.load("pairing-i1", {LIMIT: 0}), engine=engine, out="run")

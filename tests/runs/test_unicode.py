@@ -47,6 +47,7 @@ def save_as_released(version, records=None):
     return result
 
 
+@pytest.mark.slow
 def test_quoting_is_this_pythons_repr_for_its_own_version_of_unicode():
     every = "".join(map(chr, range(sys.maxunicode + 1)))
     with spelled_by(unicodedata.unidata_version):

@@ -82,6 +82,7 @@ def run(text, kind="contacts", out=None, **keys):
     return inline(scenario, out=out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_trace_is_read_rightly_or_not_without_a_word(shape):
     doubts = 0

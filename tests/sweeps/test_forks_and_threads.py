@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from support import start
 
+pytestmark = pytest.mark.slow
 # Counts the forks of this very process, and keeps a second thread running if it is asked to.
 PRELUDE = """
 import os, sys, threading, popemu

@@ -55,6 +55,7 @@ def test_a_sweep_of_format_2_always_opens_and_resumes():
     assert Path("sweep/results.csv").read_text() == table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize(
     "change", [("case-1.toml", '"I1"', '"I2"'), ("inputs/0/rules.txt", "spent", "lost")]
@@ -73,6 +74,7 @@ def test_an_edited_case_or_input_is_refused(version, change):
     assert popemu.resume("sweep").rows == rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("refusal", "verdict"),
     [
@@ -92,6 +94,7 @@ def test_a_mistake_that_format_1_called_refused_is_not_ok(refusal, verdict):
     assert popemu.report("sweep").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", ["", '{"version": 1, "verd', "[]"])
 def test_resume_rebuilds_a_damaged_result(cli, damage):
     with_a_file()
@@ -101,6 +104,7 @@ def test_resume_rebuilds_a_damaged_result(cli, damage):
     assert (cli("resume", "sweep")[0], result.read_text()) == (0, whole)
 
 
+@pytest.mark.slow
 def test_a_second_sweep_is_kept_out_before_the_first_has_written_anything(monkeypatch):
     copy, complaints = store.copy_inputs, []
 

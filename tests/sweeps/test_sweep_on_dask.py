@@ -14,6 +14,7 @@ from support import GATED, settings, start, wait_for, wait_until_held
 import popemu
 from popemu.sweeps import on_dask
 
+pytestmark = pytest.mark.slow
 HELD = {"stop.when": "limit", "stop.max_encounters": 2000, "simulator.name": f"{GATED}:HoldsASweep"}
 
 

@@ -79,6 +79,7 @@ def test_a_run_that_fails_or_kills_its_worker_is_a_row():
     assert "exited with status 3" in rows[2]["note"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_sweep_resumes_without_repeating_a_row(cli, gate, sent):
     words = [

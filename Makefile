@@ -3,15 +3,12 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python .ci/install.py
 # Installing compiles nothing, so a first import must be able to keep what it compiles.
-CACHING := PYTHONDONTWRITEBYTECODE=
-MUCH_USED := distributed, hypothesis.strategies, mypy.main, networkx, numba.cpython.unicode, ppsim, \
-	pydantic.main, pytest, rich.progress, scipy.stats, simpy, structlog, typer, xdist, z3, zmq, \
-	matplotlib.backends.backend_svg, numba.np.arraymath, jinja2
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint test-slow test-system bench docs wheels pins clean
 
 run: $(VENV)/.run
-	$(CACHING) $(BIN)/popemu run pairing-i1
+	$(BIN)/popemu run pairing-i1
 
 test: lint
 	$(BIN)/pytest -m 'not slow and not system' --numprocesses auto --quiet
@@ -63,5 +60,4 @@ $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.dev: pyproject.toml constraints.txt requirements-dev.txt requirements-ppsim.txt | $(BIN)/python
 	$(INSTALL) --editable '.[all]' --requirement requirements-dev.txt
 	$(INSTALL) --no-deps --requirement requirements-ppsim.txt
-	$(CACHING) $(BIN)/python -c 'import $(MUCH_USED)'
 	touch $@ $(VENV)/.run

@@ -81,6 +81,7 @@ def test_the_end_is_ppsims(rule, start):
     assert {value: result.values.count(value) for value in result.values} == theirs.config_dict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["processes", "compiled"])
 def test_one_seed_has_one_digest(engine):
     run = described(Protocol.from_ppsim(climb), {0: 4})

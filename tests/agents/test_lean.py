@@ -68,6 +68,7 @@ def test_the_search_finds_a_wrong_move(monkeypatch, wrong, complaint):
             search(random_system(seed, "ids", 2, 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", LEAN)
 @pytest.mark.parametrize("sparse", [1, 10**9], ids=["scanning", "one by one"])
 def test_skipping_idle_reads_leaves_the_run_as_it_is(monkeypatch, simulator, sparse):

@@ -138,6 +138,7 @@ def test_a_refusal_names_the_theorem_and_the_way_out(model, keys, message):
         inline(scenario(model, keys))
 
 
+@pytest.mark.slow
 def test_a_new_model_is_one_row_and_nothing_is_claimed_for_it(monkeypatch):
     monkeypatch.setitem(MODELS, "RO", Model("RO", "only the starter reads", (READ, NOTHING)))
     assert set(popemu.models()["RO"]["map"].values()) == {"unknown"}

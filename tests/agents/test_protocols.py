@@ -51,6 +51,7 @@ def test_values_keep_their_types(first, second):
     assert (codec.encode(first) == codec.encode(second)) == (repr(first) == repr(second))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["processes", "inline", "compiled"])
 def test_states_survive_each_engine_with_their_types(engine):
     states = [

@@ -49,6 +49,7 @@ def test_the_verdict_is_that_of_fractions(judge, condition, verdict):
     assert JUDGES[judge](seven_of_25(condition)).verdict == verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["compiled", "counts"])
 def test_a_long_run_goes_on_where_a_kernel_cannot_tell(engine):
     described = scenario(

@@ -146,6 +146,7 @@ def test_giving_up_on_a_relay_is_inconclusive(monkeypatch, bound):
     assert (result.verdict, result.ended) == ("inconclusive", "undecided")
 
 
+@pytest.mark.slow
 def test_second_thoughts_accept_nothing_without_a_witness():
     chance, rescued = random.Random(5), 0
     for seed in range(300):

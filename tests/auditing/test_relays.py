@@ -98,6 +98,7 @@ def test_the_verdict_is_that_of_an_exhaustive_search(simulator):
     assert (verdicts["violated"] > 0) == (simulator in SPOILT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", SPOILT)
 def test_a_script_is_judged_as_a_whole(simulator):
     for seed in SEEDS[::3]:
@@ -212,6 +213,7 @@ def test_the_work_for_each_half_does_not_grow_with_the_run(monkeypatch, simulato
     assert sum(tries) < 60 * result.changes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["approximate-majority", "leader-election", "exact-majority"])
 @pytest.mark.parametrize("simulator", [relays.Shake, relays.Quiet])
 def test_a_handshake_of_the_users_ends_where_ours_does(name, simulator):

@@ -65,6 +65,7 @@ def test_every_goal_scheduler_and_adversary(model, simulator, keys):
         same(random_scenario(seed, model, simulator, 2000, **keys))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["approximate-majority-tw", "threshold-t1", "pairing-unprotected", "exact-majority-i2"]
 )

@@ -62,6 +62,7 @@ def test_verify_finds_nothing_in_what_is_sound(described):
     popemu.verify(described).check()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "simulator"), [("IT", "token"), ("I2", "token"), ("T1", "direct"), ("TW", "direct")]
 )

@@ -14,7 +14,9 @@ from popemu.network.models import MODELS, NOTHING, READ, Model
 VECTORS = json.loads((DATA / "vectors.json").read_text())
 
 
-@pytest.mark.parametrize("engine", ["inline", "processes", "compiled"])
+@pytest.mark.parametrize(
+    "engine", ["inline", "processes", pytest.param("compiled", marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("case", VECTORS["cases"], ids=lambda c: f"{c['simulator']}-{c['model']}")
 def test_vectors(case, engine):
     simulator = {"name": case["simulator"], "omission_bound": case.get("omission_bound")}

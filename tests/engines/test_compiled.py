@@ -36,6 +36,7 @@ def test_the_whole_map_sound_or_not(simulator):
     assert any(result.violations for result in results) == (simulator != "ids")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "simulator"), [("TW", "direct"), ("T3", "ids")])
 @pytest.mark.parametrize(
     "keys",

@@ -13,6 +13,7 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter, PercentFormatter
+from matplotlib.transforms import offset_copy
 
 from popemu.results.result import Result
 from popemu.results.summary import printable
@@ -265,9 +266,15 @@ def plot_curves(
             lower = lower if is_share else np.maximum(lower, means / 10)
             axes.fill_between(xs, lower, upper, color=key.colour, alpha=0.18, linewidth=0)
         else:
-            axes.lines[-1].set_linestyle("none")
+            points_drawn = axes.lines[-1]
+            points_drawn.set_linestyle("none")
             margins = means - lower, upper - means
-            axes.errorbar(xs, means, margins, fmt="none", ecolor=key.colour, capsize=3)
+            bars = axes.errorbar(xs, means, margins, fmt="none", ecolor=key.colour, capsize=3)
+            # Side by side, or the last curve would hide the others.
+            shift = (index - (len(curves) - 1) / 2) * min(7, 40 / len(curves))
+            beside = offset_copy(axes.transData, axes.figure, shift, units="points")
+            for part in (points_drawn, *bars.get_children()):
+                part.set_transform(beside)
         legend.append(key)
     ticks, heights = sorted({x for x, _ in every}), [_interval(point)[0] for _, point in every]
     if is_numeric and ticks[0] > 0 and all(b >= 1.5 * a for a, b in pairwise(ticks)):
@@ -286,6 +293,7 @@ def plot_curves(
     if not is_numeric:
         names = list(dict.fromkeys(x for x, _ in every))
         axes.set_xticks(axes.xaxis.convert_units(names), list(map(printable, names)), **PLAIN)
+        axes.set_xlim(-0.5, len(names) - 0.5)
     if is_share:
         axes.set_ylim(-0.03, 1.03)
         axes.yaxis.set_major_formatter(PercentFormatter(1))

@@ -99,6 +99,15 @@ class Condition:
         """What tells it from the others in any population: its label, or else its text."""
         return self.label or self.text
 
+    @property
+    def may_round(self) -> bool:
+        """Whether it has more than sums of small whole numbers, which even floats get right."""
+        return any(
+            kind in ("*", *_DIVISIONS)
+            or (kind == "number" and (parts[0].denominator > 1 or parts[0] > 2**40))
+            for kind, parts in postfix(self.tree)
+        )
+
     def divides_by_zero(self, count: Callable[[str], int]) -> bool:
         """Whether it is neither true nor false on these counts, for want of a quotient."""
         return _value(self.tree, count) is None

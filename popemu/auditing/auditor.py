@@ -124,6 +124,9 @@ class Auditor:
     def play_out(self, encounter: int) -> None:
         """Let no goal or violation end the run before this encounter, as with a script."""
         self._scripted = max(self._scripted, encounter)
+        if self.tally.encounters < encounter:
+            # The start alone may have ended it.
+            self._ended, self._has_moved = None, True
 
     def forgo_history(self) -> None:
         """Take no more samples, which are most of the cost of a short run in a kernel."""

@@ -48,7 +48,7 @@ def replay_run(
         result = begin(
             engine.execution(plan, options_for(saved, deliver)), engine, out, watcher, cut
         )
-    if trace.was_judged_on_guesses and _was_misjudged(saved):
+    if saved.old_weakness and _was_misjudged(saved):
         result.warnings.append(
             "the saved run was misjudged by popemu 0.1.0, so this one may end elsewhere, and was "
             f"not compared with it; see: {shell('audit', saved.folder)}"
@@ -117,19 +117,19 @@ def _audit(saved: SavedRun, watcher: Watcher) -> Result:
     result = result_of(auditor, engine.name, engine.title, seconds, saved.folder, trace.deliveries)
     if trace.digest is not None:
         _compare(result, {"digest": trace.digest}, TRACE)
-    is_corrected = trace.was_judged_on_guesses and _correct(result, saved)
+    is_corrected = saved.old_weakness is not None and _correct(result, saved)
     _compare(result, saved.result, RESULT, facts_only=is_corrected)
     return result
 
 
 def _correct(result: Result, saved: SavedRun) -> bool:
-    """Warn, and return True, if an old audit's guesses gave another result than today's audit."""
+    """Warn, and return True, if the audit of popemu 0.1.0 gave another result than today's."""
     stored = saved.result
     if stored is None or _difference(result, stored, _JUDGED) is None:
         return False
     result.warnings.append(
-        f"{RESULT} says {stored['verdict']!r}, from popemu 0.1.0, whose audit guessed the partners "
-        "of a user's simulator; this result corrects that one"
+        f"{RESULT} says {stored['verdict']!r}, from popemu 0.1.0, whose audit "
+        f"{saved.old_weakness}; this result corrects that one"
     )
     return True
 
@@ -144,10 +144,10 @@ def _adopt_ending(saved: SavedRun, execution: Execution) -> Auditor:
         auditor.end(trace.ended or "interrupted")
         if trace.ended is None and saved.result is not None:
             auditor.report(MISMATCH, now, (), f"{TRACE} is cut short, though the run had ended")
-    elif trace.was_judged_on_guesses:
+    elif saved.old_weakness:
         if auditor.ended is None:
             auditor.end("undecided")
-            auditor.leave_unsettled(f"the run was ended too early, on a guess ({trace.ended})")
+            auditor.leave_unsettled(f"the run was ended too early, by popemu 0.1.0 ({trace.ended})")
     elif auditor.ended != trace.ended:
         auditor.report(MISMATCH, now, (), f"the run does not end as {TRACE} says ({trace.ended})")
         auditor.end("violation")

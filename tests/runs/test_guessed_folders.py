@@ -1,4 +1,4 @@
-"""Folders in which format 1's audit guessed the partners of a user's simulator."""
+"""Folders that format 1's audit misjudged, by guessing partners or by rounding."""
 
 import json
 import shutil
@@ -11,13 +11,19 @@ import popemu
 
 
 def copy(name):
-    shutil.copytree(DATA / "format-1-own-simulators" / name, "run")
+    shutil.copytree(next(DATA.glob(f"format-1-*/{name}")), "run")
     return json.loads(Path("run/result.json").read_text())
 
 
 @pytest.mark.parametrize(
     ("name", "audited", "replayed"),
-    [("wrongly-ok", "violated", "violated"), ("wrongly-violated", "inconclusive", "ok")],
+    [
+        ("wrongly-ok", "violated", "violated"),
+        ("wrongly-violated", "inconclusive", "ok"),
+        ("rounded-to-ok", "violated", "violated"),
+        ("rounded-to-violated", "inconclusive", "ok"),
+        ("checkpointed-rounded-to-ok", "violated", "violated"),
+    ],
 )
 def test_a_wrong_result_opens_whole_and_is_corrected(name, audited, replayed):
     stored = copy(name)
@@ -31,7 +37,8 @@ def test_a_wrong_result_opens_whole_and_is_corrected(name, audited, replayed):
     assert "mismatch" in kinds(popemu.audit("run"))
 
 
-def test_a_right_result_stays_as_it_was():
-    stored = copy("right")
+@pytest.mark.parametrize("name", ["right", "rounded-rightly"])
+def test_a_right_result_stays_as_it_was(name):
+    stored = copy(name)
     for result in (popemu.audit("run"), popemu.replay("run")):
         assert (result.verdict, result.digest, result.warnings) == ("ok", stored["digest"], [])

@@ -35,6 +35,7 @@ from popemu.runs.folder.recorder import (
     TRACE,
 )
 from popemu.runs.folder.trace import MALFORMED, Trace
+from popemu.scenarios.expectations import written_conditions
 from popemu.scenarios.files import load
 from popemu.scenarios.plan import Plan, make_plan
 from popemu.scenarios.schema import Scenario
@@ -122,6 +123,17 @@ class SavedRun:
         return keys
 
     @cached_property
+    def old_weakness(self) -> str | None:
+        """What may have led popemu 0.1.0 to a wrong verdict on this run, if anything."""
+        if self.trace.was_judged_on_guesses:
+            return "guessed the partners of a user's simulator"
+        if self.trace.version == 1:
+            conditions = written_conditions(self.scenario, self.plan.claims)
+            if any(condition.may_round for condition in conditions):
+                return "worked conditions out in floats"
+        return None
+
+    @cached_property
     def unicode(self) -> str:
         """The version of Unicode that spelled its states.
 
@@ -162,7 +174,7 @@ class SavedRun:
         """Good for the stretches whose commits were kept."""
         if not self.trace.has_agents:
             return find_engine(self.trace.engine).execution(self.plan)
-        return _Playback(self.plan, self.trace)
+        return self._to_its_end(_Playback(self.plan, self.trace))
 
     def execution(self, until: int | None = None) -> Execution:
         """Good up to `until`, or the end: from the commits if they are there, else derived."""
@@ -172,7 +184,13 @@ class SavedRun:
         until = trace.encounters if until is None else until
         if trace.is_full or (trace.kept and until <= trace.checkpoints[trace.kept - 1].encounters):
             return self.as_recorded()
-        return fastest(self.plan, until)
+        return self._to_its_end(fastest(self.plan, until))
+
+    def _to_its_end(self, execution: Execution) -> Execution:
+        """A run that was misjudged went on where today's audit would stop it."""
+        if self.old_weakness:
+            execution.auditor.play_out(self.trace.encounters)
+        return execution
 
     def follow(self, execution: Execution, checkpoints: list[Tally]) -> Iterator[int]:
         """Play through the checkpoints, and report the first one that is not reached as saved."""
@@ -214,8 +232,6 @@ class _Playback(Execution):
             return (now, candidates) in trace.waits
 
         super().__init__(plan, _RecordedEngine(plan, trace), _Redrawn(plan, trace).draw, foresight)
-        if trace.was_judged_on_guesses:
-            self.auditor.play_out(trace.encounters)
         self._trace = trace
 
     def audit_block(self, block: Block) -> None:

@@ -6,6 +6,7 @@ of time. ppsim's objects are only read, so it is never imported.
 """
 
 import math
+import sys
 from collections.abc import Container, Iterable
 from numbers import Real
 from typing import Any, NamedTuple
@@ -17,6 +18,8 @@ from popemu.agents.values import whole_text
 
 # How far a coin may bend a probability before the user is told.
 _TOLERANCE = 1e-3
+# A positive rate must not be rounded to 0, or its reaction would vanish.
+_LEAST = sys.float_info.min
 
 
 class Reaction(NamedTuple):
@@ -58,7 +61,9 @@ class Reactions:
             raise InputError("the rate constants over the volume are too large or small to compute")
         table, bent = Table(), []
         for pair, results in rates.items():
-            chances = {result: rate / pace for result, rate in results.items()}
+            chances = {
+                result: rate and max(rate / pace, _LEAST) for result, rate in results.items()
+            }
             table[pair] = by_coin(pair, chances.items())
             bent += [(p, pair) for p in chances.values() if p and _is_bent(p)]
         warnings = [
@@ -80,7 +85,8 @@ class Reactions:
                 moves = {(other, reactants[0]): (other, products[0]) for other in states}
             else:
                 (a, b), (c, d) = reactants, products
-                moves, constant = {(b, a): (d, c), (a, b): (c, d)}, constant * crowding
+                moves = {(b, a): (d, c), (a, b): (c, d)}
+                constant = constant and max(constant * crowding, _LEAST)
             for pair, result in moves.items():
                 results = rates.setdefault(pair, {})
                 results[result] = results.get(result, 0.0) + constant
@@ -115,7 +121,8 @@ def _is_reaction(item: object) -> bool:
 
 
 def _is_rate(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) < math.inf
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    return is_number and bool(0 <= value <= sys.float_info.max)
 
 
 def _is_bent(chance: float) -> bool:

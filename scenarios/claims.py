@@ -13,6 +13,7 @@ from popemu.scenarios.expressions import (
     Condition,
     Term,
     of_the_start,
+    one_line,
     parse_condition,
 )
 from popemu.scenarios.library import Claim
@@ -97,7 +98,7 @@ def build_claims(
     parts = [c for text in required if (c := about_the_start(text, "protocol.precondition"))]
     precondition = parts[0] if parts else None
     if len(parts) > 1:
-        text = " and ".join(f"({part.text})" for part in parts)
+        text = " and ".join(f"({one_line(part.text)})" for part in parts)
         precondition = Condition(text, Term("and", tuple(part.tree for part in parts)))
     if predicate := about_the_start(section.predicate, "protocol.predicate"):
         _check_outputs(protocol, states.values(), open_ended)

@@ -5,6 +5,7 @@ Their arithmetic is exact, since in floats 0.28 * 25 is more than 7.
 
 import ast
 import operator
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -26,6 +27,7 @@ _ARITHMETIC = {
 _COMPARISONS = {
     ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
 }  # fmt: skip
+_STRING_OR_COMMENT = re.compile(r"""("(?:[^"\\]|\\.)*+"?|'(?:[^'\\]|\\.)*+'?)|#[^\r\n]*""")
 _DIVISIONS = ("/", "//", "%")
 # Each takes two numbers, and folds over more.
 _OPERATORS: dict[str, Callable[[Number, Number], Number]] = {
@@ -116,12 +118,16 @@ class Condition:
         return f"{self.label} ({self.text})" if self.label else self.text
 
 
+def one_line(text: str) -> str:
+    """A condition without its line breaks, and without comments, which end at one."""
+    return re.sub(r"[\r\n]", " ", _STRING_OR_COMMENT.sub(r"\1", text)).strip()
+
+
 def parse_condition(
     text: str, where: str, n: int | Term | None, label: str | None = None
 ) -> Condition:
     """`n` is what the bare name n stands for: a number, `AGENTS`, or None if it is a state."""
-    source = " ".join(text.replace("≤", "<=").replace("≥", ">=").replace("≠", "!=").split("\n"))
-    source = source.strip()
+    source = one_line(text).replace("≤", "<=").replace("≥", ">=").replace("≠", "!=")
     try:
         if len(source) > MAX_LENGTH:
             raise ValueError(f"it is longer than {MAX_LENGTH:,} characters")

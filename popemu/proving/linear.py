@@ -7,11 +7,14 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any, NamedTuple, TypeAlias
 
+from popemu.agents.errors import InputError
 from popemu.proving.problem import Counts
 from popemu.scenarios.expressions import Term
 
 # From the counts now and at the start.
 Evaluator: TypeAlias = Callable[[Counts, Counts], Any]
+# Python refuses to write much longer integers.
+_MAX_BITS = 10_000
 _RELATIONS = {"<": "<", "<=": "<=", ">": ">", ">=": ">=", "==": "=", "!=": "distinct"}
 _EXACT: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
@@ -39,6 +42,8 @@ class NotLinear(ValueError):
 
 def numeral(value: int) -> str:
     """An integer in SMT-LIB."""
+    if value.bit_length() > _MAX_BITS:
+        raise InputError("a condition's numbers multiply to one that is too large for a proof")
     return str(value) if value >= 0 else f"(- {-value})"
 
 

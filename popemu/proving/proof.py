@@ -33,6 +33,7 @@ from popemu.search.finding import Finding
 # Steps of the search through small sizes: before the solver, and where it has given up.
 _FIRST_LOOK, _LAST_LOOK = 30_000, 600_000
 _OWN_CONFIGURATIONS = 20_000
+_MAX_AGENTS_RUN = 2_000_000
 
 
 @dataclass(repr=False)
@@ -225,9 +226,11 @@ class _Attempt:
 
     def _violation(self, refutation: Refutation) -> Proof | None:
         claim, n = refutation.claim, sum(refutation.start)
-        if (run := confirmed(self._plan, self._statement, refutation)) is None:
-            doubt = f"it seems to fail with {n:,} agents, but a run does not show that"
-            self._doubts[self._claims.index(claim)] = doubt
+        is_runnable = n <= _MAX_AGENTS_RUN
+        run = confirmed(self._plan, self._statement, refutation) if is_runnable else None
+        if run is None:
+            why = "but a run does not show that" if is_runnable else "too many to confirm by a run"
+            self._doubts[self._claims.index(claim)] = f"it seems to fail with {n:,} agents, {why}"
             return None
         known = "no smaller population fails" if n <= self._searched + 1 else "the smallest found"
         notes = [f"{_title(claim)} fails with {n:,} agents: {known}"]

@@ -128,6 +128,11 @@ class _Hunt:
         warnings += given.expectations.unsettled(trial.seen)
         if given.scenario.partitions or given.scenario.faults:
             warnings.append("hunt makes its own schedules: it ignores partitions and faults")
+        if given.goal == "limit" and given.expectations.at_goal:
+            warnings.append(
+                "hunt has no last encounter, so it judges `finally` where a run falls silent, and "
+                "not at the scenario's limit"
+            )
         verdict = INCONCLUSIVE if self._run is None else VIOLATED
         return Finding("hunt", verdict, notes, warnings, run=self._run)
 

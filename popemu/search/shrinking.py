@@ -3,10 +3,12 @@
 from collections.abc import Callable, Sequence
 
 from popemu.agents.errors import InputError
+from popemu.agents.events import text_of
 from popemu.auditing.verdict import CONSENSUS
 from popemu.auditing.violation import NO_PROGRESS
 from popemu.network.models import Mark
 from popemu.network.system import Encounter
+from popemu.scenarios.answer import exclusion
 from popemu.scenarios.plan import Plan, make_plan
 from popemu.search.cases import with_agents
 from popemu.search.trials import Failure, Trial
@@ -97,6 +99,8 @@ class Shrinker:
             )
         except InputError:
             return False
+        if _is_admitted(self.plan) and not _is_admitted(trial.plan):
+            return False
         number = {agent: index for index, agent in enumerate(kept)}
         script = [
             e._replace(starter=number[e.starter], reactor=number[e.reactor])
@@ -123,3 +127,9 @@ def _merged(script: list[Encounter], old: int, new: int) -> list[Encounter]:
     cast = {old: new}
     recast = [Encounter(cast.get(a, a), cast.get(b, b), mark, coin) for a, b, mark, coin in script]
     return [encounter for encounter in recast if encounter.starter != encounter.reactor]
+
+
+def _is_admitted(plan: Plan) -> bool:
+    """Whether the population meets the protocol's precondition."""
+    start = {text_of(state): count for state, count in plan.system.counts.items()}
+    return exclusion(plan.claims, start) is None

@@ -178,3 +178,12 @@ def test_a_species_called_time_keeps_its_column():
     (time,) = ppsim.species("time")
     history = popemu.run(until(1, [time >> A], {time: 4}), engine="inline").history()
     assert history["time"].iloc[0] == 4 and history["time_"].iloc[-1] == 1
+
+
+def test_a_rate_is_neither_rounded_away_nor_beyond_a_float():
+    a, b, c = ppsim.species("A B C")
+    protocol = popemu.Protocol.from_ppsim([(a + a >> b + b).k(1e200), (b + b >> c + c).k(1e-200)])
+    keys = {"protocol": protocol, "population": {"A": 2}, "expect": {"always": ["C == 0"]}}
+    assert popemu.verify(popemu.Scenario(model="TW", **keys)).verdict == "violated"
+    with pytest.raises(popemu.InputError, match="rate"):
+        popemu.Protocol.from_ppsim([(a >> b).k(10**400)])

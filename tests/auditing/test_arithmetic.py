@@ -10,6 +10,7 @@ from support import inline, limit, scenario
 
 import popemu
 from popemu.engines.compiled.conditions import assemble, holds
+from popemu.engines.compiled.execution import CompiledExecution
 from popemu.scenarios.expressions import parse_condition
 
 JUDGES = {
@@ -38,6 +39,10 @@ def seven_of_25(condition):
         (f"{2**53 + 1} * A == {2**53} * A", "violated"),
         (f"({2**57} + B + C) % 5 == 0", "ok"),
         ("A < 1e999", "ok"),
+        ("C * (18 - C) / (A * 1e200) / (A * 1e200) <= 0", "violated"),
+        ("A >= 1  # it isn't moved\nand C < 5  # but this is", "violated"),
+        ("(A >= 1 and\r\nC <= 4.5)", "violated"),
+        ("A >= 1  # and C < 5", "ok"),
         ("not (A / Z > 1)", "violated"),
         ("min(1, A / Z) == 1", "violated"),
         ("A / Z and A > 0", "violated"),
@@ -125,3 +130,39 @@ def test_a_predicate_that_divides_by_zero_is_not_judged():
 def test_a_number_beyond_the_range_is_refused(number):
     with pytest.raises(popemu.InputError, match="too large or too small"):
         inline(seven_of_25(f"A < {number}"))
+
+
+def test_a_hash_inside_a_name_begins_no_comment():
+    text = r"""count("#1") + count('it\'s #2') > 0  # x"""
+    assert parse_condition(text, "", None).states == ["#1", "it's #2"]
+
+
+@pytest.mark.parametrize("scheduler", [{}, {"kind": "graph", "graph": "random", "degree": 20}])
+def test_doubts_that_keep_coming_are_handed_over_in_ever_longer_stretches(monkeypatch, scheduler):
+    blocks, audit_block = [], CompiledExecution.audit_block
+    monkeypatch.setattr(
+        CompiledExecution, "audit_block", lambda *given: blocks.append(audit_block(*given))
+    )
+    described = scenario(
+        "TW",
+        "direct",
+        {"A": 300, "B": 300},
+        protocol=["A B -> a b", "a b -> A B"],
+        stop=limit(5000),
+        expect={"always": ["A / (A + B) <= 0.5"]},
+    ).replace(scheduler=scheduler or None)
+    result, expected = popemu.run(described, engine="compiled"), inline(described)
+    assert (result.verdict, result.digest) == ("ok", expected.digest)
+    assert result.samples == expected.samples
+    assert result.changes > 500 and 0 < len(blocks) < 20
+
+
+@pytest.mark.parametrize("bound", ["1e9", "1e19"])
+def test_a_counterexample_that_is_too_large_to_run_is_not_built(bound):
+    found = popemu.prove(seven_of_25(f"A <= {bound}"))
+    assert found.verdict == "inconclusive" and "too many to confirm" in found.unproved[0]
+
+
+def test_a_product_that_is_too_large_for_the_solver_is_refused():
+    with pytest.raises(popemu.InputError, match="too large for a proof"):
+        popemu.prove(seven_of_25("A <= " + " * ".join(["1e999"] * 5)))

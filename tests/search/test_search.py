@@ -244,3 +244,16 @@ def test_an_outcome_that_is_never_carried_out_is_a_stall():
 def test_verify_refuses_a_step_that_is_not_a_function():
     with pytest.raises(popemu.EmulationError, match="its arguments alone"):
         popemu.verify(scenario("TW", faulty.Counts))
+
+
+def test_hunt_shrinks_within_the_precondition():
+    protocol = {"rules": ["a b -> c b", "c c -> d d"], "precondition": "b >= 2"}
+    described = scenario(
+        "TW", "direct", {"a": 6, "b": 2}, protocol=protocol, expect={"always": ["d == 0"]}
+    )
+    assert popemu.hunt(described, runs=3).run.counts["b"] == 2
+
+
+def test_hunt_warns_that_it_does_not_judge_finally_at_the_limit():
+    keys = {"stop": {"when": "limit", "max_encounters": 1}, "expect": {"finally": ["cs == 0"]}}
+    assert "not at the scenario's limit" in popemu.hunt(scenario(**keys), runs=1).warnings[-1]

@@ -23,6 +23,8 @@ _KINDS = (
 NUMBER, COUNT, ADD, SUBTRACT, MULTIPLY, DIVIDE, QUOTIENT, REMAINDER = range(8)
 LESS, AT_MOST, MORE, AT_LEAST, EQUAL, UNEQUAL, AND, OR, MIN, MAX = range(8, 18)
 _EXACT, _ROUNDING = 2.0**53, 2.0**-50
+# An error must never be rounded down to 0, which says that there is none.
+_LEAST_ERROR = 1e-300
 
 
 class Program(NamedTuple):
@@ -88,7 +90,8 @@ def _apply(kind: int, a: float, off_a: float, b: float, off_b: float) -> tuple[f
     if kind <= SUBTRACT:
         return a + b if kind == ADD else a - b, off_a + off_b
     if kind == MULTIPLY:
-        return a * b, abs(a) * off_b + abs(b) * off_a + off_a * off_b
+        error = abs(a) * off_b + abs(b) * off_a + off_a * off_b
+        return a * b, error + _LEAST_ERROR if off_a + off_b else 0.0
     if kind <= REMAINDER:
         return _divide(kind, a, off_a, b, off_b)
     if kind >= MIN:
@@ -110,4 +113,4 @@ def _divide(kind: int, a: float, off_a: float, b: float, off_b: float) -> tuple[
     if kind != DIVIDE or (is_exact and a % b == 0):
         return a % b if kind == REMAINDER else a // b, 0.0
     size = abs(a / b)
-    return a / b, (off_a + size * off_b) / (abs(b) - off_b) + size * _ROUNDING
+    return a / b, (off_a + size * off_b) / (abs(b) - off_b) + size * _ROUNDING + _LEAST_ERROR

@@ -48,6 +48,8 @@ class CompiledExecution(Execution):
         self._fast_audit: FastAudit | None = None
         # Each call copies every agent's row, so it must play enough encounters to repay that.
         self._size = self._least = max(_LEAST, plan.system.n // 2)
+        # What the auditor reads when the kernel is in doubt. It grows, as each handover is costly.
+        self._span = 1
         model = plan.system.model
         is_perfect = not (model.is_one_way or model.omissions)
         is_bare = is_perfect and plan.system.simulator.is_unprotected
@@ -108,9 +110,10 @@ class CompiledExecution(Execution):
             self.on_stretch(Stretch(None, None))
             self.torn = False
         if is_rejected:
-            now = self.finish().tally.encounters
+            now, span = self.finish().tally.encounters, min(self._span, count - done.encounters)
+            self._span = min(2 * self._span, self.engine.max_block)
             self.audit_block(
-                self._schedule.draw(1) if block is None else block.after(now).until(now + 1)
+                self._schedule.draw(span) if block is None else block.after(now).until(now + span)
             )
 
     def _call(self, audit: FastAudit, count: int, block: Block | None) -> Done:

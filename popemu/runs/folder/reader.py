@@ -131,6 +131,8 @@ class SavedRun:
             conditions = written_conditions(self.scenario, self.plan.claims)
             if any(condition.may_round for condition in conditions):
                 return "worked conditions out in floats"
+            if any({"#", "\r"} & set(condition.text) for condition in conditions):
+                return "misread conditions of several lines"
         return None
 
     @cached_property

@@ -156,7 +156,7 @@ def _search(work: Callable[[], Finding], out: str | Path | None, report: bool) -
         if out is not None:
             finding._write(Path(out))
             if report and finding.run is not None:
-                write_page(out)
+                write_page(finding)
     if interruption is not None:
         raise interruption
     return finding

@@ -2,6 +2,7 @@
 
 import io
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -260,6 +261,8 @@ def plot_curves(
     is_numeric, is_share = not isinstance(every[0][0], str), isinstance(every[0][1], Share)
     for index, (label, points) in enumerate(curves.items()):
         xs, estimates = zip(*(sorted(points) if is_numeric else points), strict=True)
+        # NumPy has no use for an integer beyond 64 bits.
+        xs = tuple(map(float, xs)) if is_numeric else xs
         means, lower, upper = np.array(list(map(_interval, estimates))).T
         key = _line(axes, xs, means, index, label, marker="os^D"[index % 4], markersize=4)
         if is_numeric and len(xs) > 1:
@@ -289,10 +292,15 @@ def plot_curves(
             or all(b - a >= (ticks[-1] - ticks[0]) / 12 for a, b in pairwise(ticks))
         )
     ):
-        axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+        labels = [f"{tick:,}" if tick < 10**10 else f"{tick:.3g}" for tick in ticks]
+        axes.set_xticks(list(map(float, ticks)), labels)
     if not is_numeric:
         names = list(dict.fromkeys(x for x, _ in every))
-        axes.set_xticks(axes.xaxis.convert_units(names), list(map(printable, names)), **PLAIN)
+        width = max(8, 60 // len(names))
+        labels = [
+            textwrap.fill(printable(name), width, max_lines=4, placeholder="…") for name in names
+        ]
+        axes.set_xticks(axes.xaxis.convert_units(names), labels, **PLAIN)
         axes.set_xlim(-0.5, len(names) - 0.5)
     if is_share:
         axes.set_ylim(-0.03, 1.03)

@@ -23,6 +23,7 @@ from popemu.reports.charts import COLOURS, states_by_prominence
 from popemu.results.result import Result
 from popemu.results.story import scenes, variables
 from popemu.runs.folder.reader import SavedRun
+from popemu.scenarios.plan import Unloaded
 
 ALL_LANES, SOME_LANES = 40, 16
 MAX_COLUMNS = 1_200
@@ -44,15 +45,21 @@ class Window(NamedTuple):
     names: list[Name | None]
 
 
-def diagram_of(folder: Path, result: Result) -> dict[str, Any]:
-    """The data of the run that is saved in this folder."""
+def diagram_of(folder: Path, result: Result, played: Result | None = None) -> dict[str, Any]:
+    """The data of the run that is saved in this folder.
+
+    The variables of a user's simulator are shown only if `result`, or else `played`, has just been
+    played with it, since no code in a folder is executed.
+    """
     saved = SavedRun(folder)
+    live = (result if played is None else played).plan
+    system = live.system if live.recorded is None else saved.plan.system
     with spelled_by(saved.unicode):
-        data = _data(saved, result)
+        data = _data(saved, result, system)
     return {**data, "colours": list(zip(states_by_prominence(result), COLOURS, strict=False))}
 
 
-def _data(saved: SavedRun, result: Result) -> dict[str, Any]:
+def _data(saved: SavedRun, result: Result, system: System) -> dict[str, Any]:
     """With many agents, a few get lanes, and only the encounters that matter to those are kept."""
     violation = next((v for v in result.violations if v.kind != MISMATCH), None)
     n = result.agents
@@ -69,7 +76,7 @@ def _data(saved: SavedRun, result: Result) -> dict[str, Any]:
     marked = list(violation.agents) if violation else []
     lanes = _lanes(n, marked, window.commits[::-1] if violation else window.commits, links)
     rows = _rows(window, lanes, violation.encounter if violation else 0)
-    columns = _tell(saved, window, rows)
+    columns = _tell(saved, system, window, rows)
     shown = {row[0]: column for column, row in enumerate(rows)}
     model = saved.plan.system.model
     return {
@@ -164,10 +171,10 @@ def _rows(window: Window, lanes: list[int], focus: int) -> list[tuple[int, int, 
 
 
 def _tell(
-    saved: SavedRun, window: Window, rows: list[tuple[int, int, int, int]]
+    saved: SavedRun, system: System, window: Window, rows: list[tuple[int, int, int, int]]
 ) -> list[dict[str, Any]]:
     states, names = list(window.states), list(window.names)
-    commits, details, columns = deque(window.commits), _details(saved, rows), []
+    commits, details, columns = deque(window.commits), _details(saved, system, rows), []
     for number, starter, reactor, mark in rows:
         while commits and commits[0].encounter < number:
             _, agent, _, _, states[agent], names[agent] = commits.popleft()
@@ -179,7 +186,7 @@ def _tell(
             after = _outward(states[agent], names[agent])
             if number in details:
                 before, after = (
-                    {**view, **_inward(saved.plan.system, local)}
+                    {**view, **_inward(system, local)}
                     for view, local in zip((before, after), details[number][side], strict=True)
                 )
             entry: dict[str, Any] = {"agent": agent, "before": before, "after": after}
@@ -201,9 +208,11 @@ def _tell(
     return columns
 
 
-def _details(saved: SavedRun, rows: list[tuple[int, int, int, int]]) -> dict[int, list[Any]]:
-    system, wanted, found = saved.plan.system, {row[0] for row in rows}, {}
-    if rows and system.simulator.is_bundled and rows[-1][0] <= _MAX_DETAILED:
+def _details(
+    saved: SavedRun, system: System, rows: list[tuple[int, int, int, int]]
+) -> dict[int, list[Any]]:
+    wanted, found = {row[0] for row in rows}, {}
+    if rows and not isinstance(system.simulator, Unloaded) and rows[-1][0] <= _MAX_DETAILED:
         # A lean agent's process may have asked a Python rule about a pair that the trace lacks.
         with suppress(RuleError):
             for scene in scenes(system, saved.blocks()):

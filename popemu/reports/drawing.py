@@ -93,7 +93,9 @@ def draw_diagram(axes: Any, data: dict[str, Any]) -> None:
         if first in steps and second in steps:
             symbol("one interaction", (steps[first], steps[second]), (lane(one), lane(other)))
     if violation.get("column") is not None:
-        for agent in violation["agents"]:
+        # A condition on the counts blames nobody, so the encounter's own agents stand for it.
+        met = [side["agent"] for side in columns[violation["column"]]["sides"]]
+        for agent in violation["agents"] or met:
             symbol("violation", steps[violation["column"]], lane(agent))
     names = [brief(data["labels"].get(agent, f"agent {agent}"), 24) for agent in lanes]
     names += ["all others"] * data["hasOthers"]

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from popemu.agents.errors import InputError, suggest
+from popemu.agents.simulators.direct import Direct
 from popemu.auditing.violation import MISMATCH
 from popemu.reports import charts
 from popemu.reports.diagram import diagram_of
@@ -90,8 +91,12 @@ def plot_sweep(
     if not drawable:
         raise InputError("this sweep has no runs to draw: each is ruled out or still to do")
     if kind is None:
-        # With no simulator there is no cost to speak of: the question is how the runs ended.
-        kind = drawable[-1] if sweep._has_torn else drawable[0]
+        # With no simulator there is no cost to speak of: the question is how runs end, or when.
+        scenarios = [case.scenario for case in sweep.grid.cases if case.scenario]
+        is_bare = all(scenario.simulator.name == Direct.label for scenario in scenarios)
+        kind = drawable[-1] if is_bare else drawable[0]
+        if is_bare and sweep and kind == "verdict":
+            kind = "encounters"
     _choose("kind", kind, [*charts.MEASURES, "verdict", "consensus"])
     if kind not in drawable:
         raise InputError(f"no finished run has a {kind!r} to draw; try {', '.join(drawable)}")

@@ -55,25 +55,27 @@ def write_report(source: str | Path | Result | Finding | Sweep, out: Path | None
             page = out or Path(f"sweep-{mark[:8]}.html")
             return _write(page, "sweep.html", **_sweep_context(source, None, AUTO))
         source = source.out
+    played = None
     if isinstance(source, Result | Finding):
         if (home := home_of(source)) is None:
             result = run_of(source)
             page = out or Path(f"report-{result.digest[:8]}.html")
             with on_disk(source) as scratch:
                 return _write(page, "run.html", **_run_context(result, scratch), command=None)
+        played = run_of(source)
         source = home
     folder = folder_of(source)
     if (folder / SWEEP).is_file():
         sweep, engine = read_sweep(folder)
         return _write(out or folder / REPORT, "sweep.html", **_sweep_context(sweep, folder, engine))
     check_has_run(folder)
-    return write_run_page(audit_run(SavedRun(folder), Watcher()), out or folder / REPORT)
+    return write_run_page(audit_run(SavedRun(folder), Watcher()), out or folder / REPORT, played)
 
 
-def write_run_page(result: Result, page: Path | None = None) -> Path:
+def write_run_page(result: Result, page: Path | None = None, played: Result | None = None) -> Path:
     """Write the page of a result that is saved and audited, by default into its own folder."""
     assert result.out is not None
-    context = {**_run_context(result, result.out), "command": reproduce_command(result.out)}
+    context = _run_context(result, result.out, played) | {"command": reproduce_command(result.out)}
     return _write(page or result.out / REPORT, "run.html", **context)
 
 
@@ -90,9 +92,10 @@ def notebook_view(result: Result | Finding | Sweep) -> str:
     return _templates().get_template("notebook.html").render(text=str(result), charts=charts)
 
 
-def _run_context(result: Result, folder: Path) -> dict[str, Any]:
+def _run_context(result: Result, folder: Path, played: Result | None = None) -> dict[str, Any]:
     is_sound = all(violation.kind != MISMATCH for violation in result.violations)
-    diagram = diagram_of(folder, result) if is_sound and result.states is not None else None
+    has_steps = is_sound and result.states is not None
+    diagram = diagram_of(folder, result, played) if has_steps else None
     is_short = not result.encounters or (diagram is not None and result.encounters <= _SHORT)
     useless = result.encounters - result.omissions - result.apart - result.useful
     shares = [

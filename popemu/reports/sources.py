@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from popemu.agents.errors import InputError
+from popemu.auditing.violation import MISMATCH
 from popemu.engines.table import INLINE, find_engine
 from popemu.results.result import Result
 from popemu.runs.folder.reader import SavedRun
@@ -31,6 +32,10 @@ def home_of(source: Result | Finding) -> Path | None:
     result = run_of(source)
     # An audit's result has only its folder, whose code must not be executed.
     if result.plan.recorded is not None:
+        if source.out and all(violation.kind != MISMATCH for violation in result.violations):
+            trace = SavedRun(source.out).trace
+            if trace.encounters != result.encounters or trace.digest not in (None, result.digest):
+                raise InputError(f"{source.out} has changed since this audit of it; audit it again")
         return source.out
     with suppress(InputError):
         if source.out and (SavedRun(source.out).result or {}).get("digest") == result.digest:
@@ -49,7 +54,13 @@ def on_disk(source: Result | Finding) -> Iterator[Path]:
     engine = find_engine(result.engine) if is_own else INLINE
     until = result.encounters if result.ended in UNFINISHED else None
     with TemporaryDirectory(prefix="popemu-") as scratch:
-        plan = plan_for(result.plan.scenario, {}, None, engine)
+        try:
+            plan = plan_for(result.plan.scenario, {}, None, engine)
+        except InputError as error:
+            raise InputError(
+                f"this run has no folder, and cannot be played again from here ({error}); run it "
+                "with out= to keep it"
+            ) from None
         again = begin(engine.execution(plan), engine, Path(scratch, "run"), None, until)
         if again.digest != result.digest:
             raise InputError(

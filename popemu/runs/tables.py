@@ -33,7 +33,7 @@ def read_table(run: str | Path, table: str) -> Iterator[Row]:
     if not saved.trace.has_agents:
         if table.lower() != "counts":
             raise InputError(
-                f"{saved.folder} was run on the counts engine, which keeps no agents, so it has no "
+                "this run was made on the counts engine, which keeps no agents, so it has no "
                 f"table {table.lower()!r}; export counts, or run it again on another engine"
             )
         return _spelled_rows(_timed(_samples(saved), saved), saved.unicode)

@@ -227,10 +227,10 @@ class Sweep:
         Args:
             ax: the axes to draw on; by default those of a new figure.
             kind: the mean "cost", "encounters" or "named_at", or the share of runs with each
-                "verdict" or "consensus". By default it is the first of these that the sweep has,
-                or the last for a bare protocol.
+                "verdict" or "consensus". By default it is the cost. With no simulator it is the
+                consensus, or else the verdict, or the encounters if every run is ok.
             time: "encounters", or "parallel" to divide the means by the number of agents.
-            x: the varied key on the x axis; by default the one with the most values.
+            x: the varied key on the x axis; by default the numeric one with the most values.
         """
         from popemu.reports.figures import plot_sweep
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import matplotlib
 import pytest
+import relays
 from matplotlib.figure import Figure
 from support import inline, scenario
 
@@ -99,3 +100,31 @@ def test_a_bare_sweep_draws_how_its_runs_ended_and_says_when_it_is_unfinished():
 def test_the_diagram_of_an_ordinary_run_fits_across_a_page():
     axes = inline("pairing-i1").plot(kind="diagram")
     assert axes.figure.get_figwidth() < 13 and len(axes.get_xticks()) > 5
+
+
+def test_a_users_simulator_shows_its_variables_but_not_from_a_folder():
+    described = scenario("TW", relays.Shake, expect={"finally": ["cs == 0"]})
+    finding = popemu.verify(described, out="found", report=True)
+    axes = finding.plot()
+    assert any("phase →" in text.get_text() for text in axes.texts)
+    assert "violation" in legend(axes)
+    assert r"phase \u2192" in Path("found/report.html").read_text()
+    assert r"phase \u2192" not in popemu.report("found").read_text()
+
+
+def test_huge_numbers_and_long_values_fit_on_a_sweeps_axis():
+    rules = [[f"c p -> cs spent{k}", "p p -> p p", "cs cs -> cs cs", "c c -> c c"] for k in (1, 2)]
+    vary = {"stop.max_encounters": [10**6, 10**20], "protocol.rules": rules}
+    sweep = popemu.sweep(scenario(protocol=rules[0]), vary, engine="inline", workers=1)
+    assert [label.get_text() for label in sweep.plot().get_xticklabels()] == ["1,000,000", "1e+20"]
+    labels = sweep.plot(x="protocol.rules").get_xticklabels()
+    assert max(len(line) for label in labels for line in label.get_text().split("\n")) <= 30
+
+
+def test_an_audit_does_not_stand_for_a_folder_that_has_changed():
+    inline(popemu.load("pairing-i1", {"stop.max_encounters": 50}), out="run")
+    audited = popemu.audit("run")
+    assert len(list(popemu.export(audited, "encounters"))) == 51
+    popemu.resume("run", max_encounters=5000)
+    with pytest.raises(popemu.InputError, match="has changed since"):
+        popemu.export(audited, "encounters")

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from popemu.agents.errors import RuleError
 from popemu.agents.events import Half, State, text_of
 from popemu.agents.simulator import Name
 from popemu.agents.spelling import spelled_by
@@ -213,8 +212,9 @@ def _details(
 ) -> dict[int, list[Any]]:
     wanted, found = {row[0] for row in rows}, {}
     if rows and not isinstance(system.simulator, Unloaded) and rows[-1][0] <= _MAX_DETAILED:
-        # A lean agent's process may have asked a Python rule about a pair that the trace lacks.
-        with suppress(RuleError):
+        # A lean agent's process may have asked a Python rule about a pair that the trace lacks,
+        # and a user's simulator may raise anything. The diagram is then drawn with less in it.
+        with suppress(Exception):
             for scene in scenes(system, saved.blocks()):
                 if scene.encounter in wanted:
                     found[scene.encounter] = list(zip(scene.before, scene.after, strict=True))

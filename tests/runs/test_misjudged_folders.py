@@ -1,4 +1,4 @@
-"""Folders that format 1's audit misjudged, by guessing partners or by rounding."""
+"""Folders that format 1's audit misjudged, by guessing partners or misreading conditions."""
 
 import json
 import shutil
@@ -21,6 +21,7 @@ def copy(name):
         ("wrongly-ok", "violated", "violated"),
         ("wrongly-violated", "inconclusive", "ok"),
         ("rounded-to-ok", "violated", "violated"),
+        ("misspelt", "inconclusive", "inconclusive"),
         ("rounded-to-violated", "inconclusive", "ok"),
         ("checkpointed-rounded-to-ok", "violated", "violated"),
     ],

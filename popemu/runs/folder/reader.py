@@ -35,7 +35,7 @@ from popemu.runs.folder.recorder import (
     TRACE,
 )
 from popemu.runs.folder.trace import MALFORMED, Trace
-from popemu.scenarios.expectations import written_conditions
+from popemu.scenarios.expectations import misspellings, written_conditions
 from popemu.scenarios.files import load
 from popemu.scenarios.plan import Plan, make_plan
 from popemu.scenarios.schema import Scenario
@@ -133,6 +133,8 @@ class SavedRun:
                 return "worked conditions out in floats"
             if any({"#", "\r"} & set(condition.text) for condition in conditions):
                 return "misread conditions of several lines"
+            if misspellings(self.plan.expectations.unconfirmed, self.trace.states()):
+                return "took a misspelt state for an empty one"
         return None
 
     @cached_property

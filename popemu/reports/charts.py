@@ -39,6 +39,8 @@ STYLE: Any = {
     "axes.axisbelow": True,
 }
 _MAX_BURSTS = 60
+# About so many letters fit side by side under an axis.
+_AXIS_LETTERS = 60
 MAX_CURVES = 24
 # For users' text, in which a dollar sign starts no formula.
 PLAIN: Any = {"parse_math": False, "usetex": False}
@@ -296,10 +298,9 @@ def plot_curves(
         axes.set_xticks(list(map(float, ticks)), labels)
     if not is_numeric:
         names = list(dict.fromkeys(x for x, _ in every))
-        width = max(8, 60 // len(names))
-        labels = [
-            textwrap.fill(printable(name), width, max_lines=4, placeholder="…") for name in names
-        ]
+        labels, width = list(map(printable, names)), max(8, _AXIS_LETTERS // len(names))
+        if sum(map(len, labels)) > _AXIS_LETTERS:
+            labels = [textwrap.fill(text, width, max_lines=4, placeholder="…") for text in labels]
         axes.set_xticks(axes.xaxis.convert_units(names), labels, **PLAIN)
         axes.set_xlim(-0.5, len(names) - 0.5)
     if is_share:

@@ -136,6 +136,7 @@ def test_processes_play_the_same_run(monkeypatch, model, simulator):
     assert result.digest == inline(described, deliver="all").digest == popemu.audit("run").digest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("deliver", ["all", "needed"])
 def test_a_run_of_a_python_rule_on_processes_can_be_read_without_the_rule(deliver):
     Path("mine.py").write_text(
@@ -165,6 +166,7 @@ def test_hunt_still_finds_a_wrong_naming_beneath_it():
     assert popemu.hunt(popemu.load("counter-wrapping", keys)).verdict == "violated"
 
 
+@pytest.mark.slow
 def test_a_sweep_can_vary_it():
     described = scenario("I1", "ids", {"i": 1, "s": 15}, protocol="epidemic")
     plain, quick = popemu.sweep(described, {"simulator.lean": [False, True]}, seeds=1).rows

@@ -79,6 +79,7 @@ def test_states_survive_each_engine_with_their_types(engine):
     assert result.digest == inline(described).digest
 
 
+@pytest.mark.slow
 def test_states_are_discovered_as_the_run_goes():
     def rule(a, b, by):
         return a + by, b
@@ -202,6 +203,7 @@ def test_the_only_outcome_is_reached_through_a_simulator_under_omissions(rule, s
     assert result.counts == by_ppsim(rule, start, 5000, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "simulator"), [("TW", "direct"), ("IT", "token"), ("I1", "counter")]
 )

@@ -100,6 +100,7 @@ def test_decay_is_exponential_among_states_that_no_reaction_names():
     assert left == pytest.approx(4000 / math.e, abs=100)
 
 
+@pytest.mark.slow
 def test_a_sweep_over_sizes_gives_each_its_own_rules():
     described = until(1, NETWORKS["mixed"], {A: 6, B: 4}, volume=5)
     rows = popemu.sweep(described, {"size": [10, 200]}, engine="inline", workers=1).rows
@@ -163,6 +164,7 @@ def test_history_and_the_folder_have_ppsims_time(engine):
     assert rows[-1] == (40, 4.0, *history.iloc[-1][1:])
 
 
+@pytest.mark.slow
 def test_a_folder_opens_without_ppsim():
     popemu.run(until(4, NETWORKS["mixed"], {A: 6, B: 4}), engine="inline", out="run")
     program = (

@@ -157,6 +157,7 @@ def test_doubts_that_keep_coming_are_handed_over_in_ever_longer_stretches(monkey
     assert result.changes > 500 and 0 < len(blocks) < 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bound", ["1e9", "1e19"])
 def test_a_counterexample_that_is_too_large_to_run_is_not_built(bound):
     found = popemu.prove(seven_of_25(f"A <= {bound}"))

@@ -125,6 +125,7 @@ def test_a_half_is_waited_for_while_a_partition_holds_it_up():
     assert waited
 
 
+@pytest.mark.slow
 def test_progress_is_not_shown_by_a_simulators_first_steps(monkeypatch):
     monkeypatch.setattr("popemu.statespace.stalls.look_ahead.__defaults__", (False, 40_000, True))
     keys = {"protocol": ["a a -> b b", "b b -> a a"], "expect": {"progress": True}}

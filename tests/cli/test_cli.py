@@ -126,6 +126,7 @@ def test_help_version_and_completion(cli):
     assert command(env={**os.environ, **asking}).stdout.split() == ["pairing-i1"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("variables", "is_coloured"), [({}, True), ({"NO_COLOR": "1"}, False)])
 def test_a_terminal_gets_a_progress_bar(variables, is_coloured):
     ours, theirs = pty.openpty()

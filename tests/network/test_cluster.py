@@ -147,6 +147,7 @@ def test_intruders_are_refused_and_logged_and_the_run_goes_on_unchanged(spawn):
     assert digest_of(scheduler) == inline(popemu.load("pairing-i1", keys)).digest
 
 
+@pytest.mark.slow
 def test_an_agent_that_never_comes_is_named(spawn):
     scheduler, _ = listen(spawn, "--wait", 0.3)
     complaints = scheduler.communicate()[1]

@@ -86,6 +86,7 @@ def test_the_default_sends_everything_at_first(cli):
     assert "did you mean 'needed'" in cli("run", "pairing-i1", "--deliver", "neded")[2]
 
 
+@pytest.mark.slow
 def test_a_resumed_run_keeps_its_mode_and_its_count():
     whole = inline(popemu.load("pairing-i1", {"stop": limit(9000)}), out="run", deliver="needed")
     trace = Path("run/trace.msgpack")

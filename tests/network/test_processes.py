@@ -299,6 +299,7 @@ def test_too_many_agents_are_refused_at_no_cost_with_an_engine_that_suits(
     assert peak < 5 << 20
 
 
+@pytest.mark.slow
 def test_a_plain_script_needs_no_guard_and_the_library_is_silent():
     Path("plain.py").write_text(
         "import dataclasses, logging, popemu, structlog\n"

@@ -22,6 +22,7 @@ def random_sum(chance, depth):
     return chance.choice([*shapes, f"min({left}, {right})", f"max({left}, {right}, 1)"])
 
 
+@pytest.mark.slow
 def test_three_readings_of_random_conditions_agree():
     chance, truths = random.Random(1), []
     for _ in range(400):

@@ -34,6 +34,7 @@ def test_a_run_is_drawn_on_the_given_axes_in_either_time(engine):
         result.plot(time="reactions")
 
 
+@pytest.mark.slow
 def test_users_text_stays_text_and_settings_stay_as_they_were():
     before = dict(dict.items(matplotlib.rcParams))
     rule = {tuple(ODD): (ODD[0], ODD[0])}
@@ -48,6 +49,7 @@ def test_users_text_stays_text_and_settings_stay_as_they_were():
     assert dict(dict.items(matplotlib.rcParams)) == before
 
 
+@pytest.mark.slow
 def test_a_sweep_has_its_means_and_its_shares():
     sweep = popemu.sweep("pairing-i1", {"size": [4, 8]}, seeds=3, workers=1, out="sweep")
     assert list(sweep.plot().lines[0].get_ydata()) == [g.cost.mean for g in sweep.summary]
@@ -72,6 +74,7 @@ def test_a_counterexample_is_drawn_without_a_folder():
         nothing.plot()
 
 
+@pytest.mark.slow
 def test_the_command_writes_each_format_and_refuses_others():
     inline("pairing-i1", out="run")
     for name, start in (("a.svg", b"<?xml"), ("new/a.PNG", b"\x89PNG")):
@@ -83,6 +86,7 @@ def test_the_command_writes_each_format_and_refuses_others():
     assert Path("a.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_a_bare_sweep_draws_how_its_runs_ended_and_says_when_it_is_unfinished():
     small = popemu.load("exact-majority-bare", {"size": 9})
     sweep = popemu.sweep(small, {"adversary.rate": [0, 0.5]}, seeds=3, workers=1)

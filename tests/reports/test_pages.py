@@ -14,6 +14,7 @@ def text(page):
     return unescape(page.read_text())
 
 
+@pytest.mark.slow
 def test_a_result_exports_the_same_with_and_without_a_folder():
     saved, unsaved = inline("pairing-i1", out="run", seed=1), inline("pairing-i1", seed=1)
     for table in ("encounters", "simulated", "counts"):
@@ -59,6 +60,7 @@ def test_a_bare_run_has_no_word_of_a_witness():
     assert "witness" not in text(popemu.report(result)).lower()
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_the_command_of_each_violated_run():
     described = scenario("I1", "ids", expect={"always": ["cs < 1"]})
     sweep = popemu.sweep(described, {"size": [4, 6]}, seeds=2, workers=1, out="sweep")
@@ -68,6 +70,7 @@ def test_a_sweep_gives_the_command_of_each_violated_run():
     assert again == [row["digest"] for row in sweep.rows]
 
 
+@pytest.mark.slow
 def test_a_sweep_says_a_refusal_once():
     described = scenario("T1", "auto", adversary={})
     sweep = popemu.sweep(described, {"model": ["T1", "I1"], "size": [4, 6, 8]}, workers=1)

@@ -143,6 +143,7 @@ def test_no_hint_where_playing_on_cannot_help(tmp_path):
         assert "Play longer" not in text
 
 
+@pytest.mark.slow
 def test_the_command_warns_once_before_the_run(tmp_path):
     (tmp_path / "swap.py").write_text("def rule(a, b):\n    return b, a\n")
     (tmp_path / "swap.toml").write_text(

@@ -48,6 +48,7 @@ def test_a_state_called_n_gets_both_meanings():
     assert inline(described.replace({"expect.finally": ['count("n") == 0']})).warnings == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sent", "name"), [(signal.SIGTERM, "SIGTERM"), (signal.SIGINT, "Ctrl-C")])
 def test_the_signal_that_stopped_a_run_is_named(gate, sent, name):
     keys = {"stop.when": "limit", "simulator.name": f"{GATED}:HoldsARun"}
@@ -72,6 +73,7 @@ def test_a_one_way_model_is_named_as_the_cause_of_torn_interactions(model):
         assert ("I1 is one-way" in str(result)) == (model == "I1")
 
 
+@pytest.mark.slow
 def test_a_long_run_on_processes_says_so_once(cli, monkeypatch):
     assert "still playing" not in cli("run", "pairing-i1")[2]
     monkeypatch.setattr("popemu.runs.runner._PATIENCE", 0)

@@ -146,6 +146,7 @@ def test_it_is_reported_on(tmp_path):
     assert "Step by step" not in page
 
 
+@pytest.mark.slow
 def test_a_sweep_has_the_rows_of_single_runs():
     sweep = popemu.sweep(scenario(200), {"size": [40, 10**11]}, engine="counts", workers=1)
     for row in sweep.rows:

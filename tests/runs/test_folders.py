@@ -118,6 +118,7 @@ def test_a_trace_cut_anywhere_resumes_to_the_same_digest(saved):
         assert popemu.resume("run").digest == popemu.audit("run").digest == saved.digest
 
 
+@pytest.mark.slow
 def test_reading_a_folder_executes_none_of_its_code():
     Path("helper.py").write_text("TOP = 3\n")
     Path("mine.py").write_text(

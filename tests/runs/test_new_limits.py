@@ -63,6 +63,7 @@ def test_a_condition_that_failed_at_the_old_end_is_judged_at_the_new():
     assert popemu.audit("run").verdict == "ok"
 
 
+@pytest.mark.slow
 def test_a_folder_of_format_1_goes_on():
     shutil.copytree(DATA / "format-1" / "checkpointed-run", "run")
     expected = inline(popemu.load("run", {LIMIT: 270_000}))
@@ -135,6 +136,7 @@ def test_a_sweep_takes_no_new_limit():
         popemu.resume("sweep", max_encounters=10**9)
 
 
+@pytest.mark.slow
 def test_a_run_that_waited_for_a_late_half_goes_on():
     apart = [{"at": 16, "until": 2500, "groups": [[2]]}]
     keys = {"protocol": ["x p -> y p", "p r -> q q"], "partitions": apart}

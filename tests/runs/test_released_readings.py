@@ -41,6 +41,7 @@ def test_resume(digest):
     assert popemu.resume("old").digest == popemu.audit("old").digest == digest
 
 
+@pytest.mark.slow
 def test_a_sweep_is_resumed_with_its_reading():
     shutil.copytree(SAMPLES / "sweep", "old")
     rows = Path("old/rows.jsonl")

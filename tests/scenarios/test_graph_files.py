@@ -117,6 +117,7 @@ def test_a_bad_file_is_refused_with_its_cause(text, message):
         read(text)
 
 
+@pytest.mark.slow
 def test_a_networkx_graph_is_saved_with_its_run_or_sweep(cli):
     described = spreading({"graph": networkx.grid_2d_graph(2, 3)}, placement={"(1, 2)": "i"})
     result = popemu.run(described, out="made")
@@ -130,6 +131,7 @@ def test_a_networkx_graph_is_saved_with_its_run_or_sweep(cli):
         inline(spreading(networkx.Graph([(1, "1")])))
 
 
+@pytest.mark.slow
 def test_a_sweeps_rows_keep_the_warning_about_a_doubtful_reading():
     Path("log.txt").write_text("1 2 3\n2 3 1\n3 1 2\n")
     scheduler = {"kind": "contacts", "file": "log.txt"}

@@ -85,6 +85,7 @@ def test_an_infinite_space_is_inconclusive_at_a_stated_bound():
         finding.check()
 
 
+@pytest.mark.slow
 def test_ctrl_c_still_says_what_was_covered():
     endless = "--max-configurations", 10**9, "--max-seconds", 10**9
     search = start("verify", "pairing-i1", "--set", "size=3", "--json", *endless)
@@ -254,6 +255,7 @@ def test_hunt_shrinks_within_the_precondition():
     assert popemu.hunt(described, runs=3).run.counts["b"] == 2
 
 
+@pytest.mark.slow
 def test_hunt_warns_that_it_does_not_judge_finally_at_the_limit():
     keys = {"stop": {"when": "limit", "max_encounters": 1}, "expect": {"finally": ["cs == 0"]}}
     assert "not at the scenario's limit" in popemu.hunt(scenario(**keys), runs=1).warnings[-1]

@@ -33,6 +33,7 @@ def test_a_spoilt_relay_is_found(simulator):
         assert inline(finding.scenario).violations == finding.violations
 
 
+@pytest.mark.slow
 def test_a_rule_that_applies_again_and_again_must_be_carried_out():
     rules = ["a a -> b c : 1/2", "a a -> bad bad : 1/2", "b c -> a a"]
     described = scenario("I1", relays.ForgetsTheCoin, {"a": 3}, protocol=rules)

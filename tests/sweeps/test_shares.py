@@ -35,6 +35,7 @@ def test_nearly_all_is_not_printed_as_all():
     assert str(share(1, 100_000)).startswith("<0.1%")
 
 
+@pytest.mark.slow
 def test_exact_majority_is_right_less_often_with_omissions():
     done = sweep(STUDY, {"adversary.rate": [0, 0.6]}, seeds=40, out="study", report=True)
     clean, lossy = done.summary
@@ -52,6 +53,7 @@ def test_exact_majority_is_right_less_often_with_omissions():
     assert copy.deepcopy(lossy).consensus_shares == lossy.consensus_shares
 
 
+@pytest.mark.slow
 def test_rows_have_torn_only_where_no_witness_was_sought():
     direct = STUDY.replace(
         {"simulator.name": "direct", "simulator.unsafe": True, "stop.max_time": 100}
@@ -65,6 +67,7 @@ def test_rows_have_torn_only_where_no_witness_was_sought():
     assert "torn" not in sweep("pairing-i1").rows[0]
 
 
+@pytest.mark.slow
 def test_failed_runs_count_and_ruled_out_ones_have_no_share():
     def rule(a, b):
         return 1 // (a + 1), 1 // (a + 1)
@@ -83,6 +86,7 @@ def test_failed_runs_count_and_ruled_out_ones_have_no_share():
     assert not ruled_out.verdict_shares and not ruled_out.consensus_shares
 
 
+@pytest.mark.slow
 def test_many_answers_are_all_kept_and_the_rare_ones_printed_as_one():
     described = popemu.Scenario(
         model="TW",
@@ -105,6 +109,7 @@ def test_a_sweep_of_format_1_has_shares():
     assert "torn" not in old.columns
 
 
+@pytest.mark.slow
 def test_a_sweep_on_counts_takes_a_billion_agents():
     brief = STUDY.replace(stop={"when": "limit", "max_time": 0.001}, expect={"witness": False})
     done = popemu.sweep(brief, {"size": [10**9]}, engine="counts", workers=1, out="large")

@@ -46,6 +46,7 @@ def test_what_a_theorem_rules_out_is_passed_over(simulator, vary):
     assert popemu.sweep(scenario("I1", simulator), {key: values[1:]}).verdict == "inconclusive"
 
 
+@pytest.mark.slow
 def test_a_run_that_cannot_start_is_never_ok():
     Path("mine.py").write_text(
         f"import os\nassert os.getpid() == {os.getpid()}\nrule = lambda a, b: None\n"
@@ -55,6 +56,7 @@ def test_a_run_that_cannot_start_is_never_ok():
     assert (result.rows[0]["verdict"], result.verdict) == ("failed", "inconclusive")
 
 
+@pytest.mark.slow
 def test_warnings_are_in_every_output_and_survive_a_resume(cli):
     Path("mine.py").write_text("rule = lambda a, b: None\n")
     described = scenario("TW", "direct", protocol={"python": "mine.py:rule"})

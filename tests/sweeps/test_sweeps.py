@@ -34,6 +34,7 @@ def saved_rows(folder):
     return path.read_text().split("\n")[:-1] if path.exists() else []
 
 
+@pytest.mark.slow
 def test_the_product_of_values_and_seeds(cli):
     words = ["sweep", "pairing-i1", "--set", "simulator.name=auto", "--seeds", 3, "--json"]
     words += ["--vary", "model=I1,IO", "--vary", "size=4,6"]
@@ -48,6 +49,7 @@ def test_the_product_of_values_and_seeds(cli):
     assert cli(*words, "--out", "first", "--seed", 5)[0] == 2
 
 
+@pytest.mark.slow
 def test_runs_that_hit_a_limit_are_kept_out_of_the_means():
     result = popemu.sweep(popemu.load("pairing-i1", {"stop.max_encounters": 700}), seeds=12)
     (group,) = result.summary
@@ -65,6 +67,7 @@ def test_confidence_intervals_agree_with_scipy():
     )
 
 
+@pytest.mark.slow
 def test_a_run_that_fails_or_kills_its_worker_is_a_row():
     Path("mine.py").write_text(
         "import os\ndef rule(a, b, how):\n"

@@ -4,6 +4,7 @@ An event carries no partner index, clock, sequence number or population size. An
 make an undetectable omission detectable.
 """
 
+from collections.abc import Mapping
 from enum import IntEnum
 from typing import Any, NamedTuple, TypeAlias
 
@@ -69,3 +70,12 @@ class Half(NamedTuple):
 def text_of(state: State) -> str:
     """A state as results and conditions write it."""
     return state if isinstance(state, str) else describe(state)
+
+
+def by_text(counts: Mapping[State, int]) -> dict[str, int]:
+    """Counts as conditions read them. States that have the same text add up."""
+    merged: dict[str, int] = {}
+    for state, count in counts.items():
+        text = text_of(state)
+        merged[text] = merged.get(text, 0) + count
+    return merged

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from popemu.agents.equality import lookalikes
 from popemu.agents.errors import InputError
-from popemu.agents.events import State, text_of
+from popemu.agents.events import State, by_text, text_of
 from popemu.scenarios.answer import Answer, answer_for, beyond_inputs, exclusion
 from popemu.scenarios.claims import Claims, counted
 from popemu.scenarios.expressions import AGENTS, Condition, parse_condition, postfix
@@ -89,9 +89,7 @@ def build_expectations(
     open_ended: bool,
 ) -> Expectations:
     """The claims, for one start. An `open_ended` protocol discovers its states as it runs."""
-    start, bundled = Counter[str](), loaded.bundled
-    for state, count in counts.items():
-        start[text_of(state)] += count
+    start, bundled = Counter(by_text(counts)), loaded.bundled
     if bundled and bundled.precondition and not is_met(bundled.precondition, start):
         raise InputError(f"population: {bundled.refusal}")
 

@@ -29,8 +29,8 @@ _COMPARISONS = {
 }  # fmt: skip
 _STRING_OR_COMMENT = re.compile(r"""("(?:[^"\\]|\\.)*+"?|'(?:[^'\\]|\\.)*+'?)|#[^\r\n]*""")
 _DIVISIONS = ("/", "//", "%")
-# Each takes two numbers, and folds over more.
-_OPERATORS: dict[str, Callable[[Number, Number], Number]] = {
+#: Each takes two numbers, and folds over more.
+OPERATORS: dict[str, Callable[[Number, Number], Number]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -201,7 +201,7 @@ def _value(term: Term, count: Callable[[str], int]) -> Number | None:
             elif bool(value) is decisive:
                 return decisive
         return truth
-    apply, value = _OPERATORS[kind], _value(parts[0], count)
+    apply, value = OPERATORS[kind], _value(parts[0], count)
     for part in parts[1:]:
         other = _value(part, count)
         if value is None or other is None or (other == 0 and kind in _DIVISIONS):

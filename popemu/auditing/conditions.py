@@ -1,8 +1,9 @@
 """Judging conditions on counts."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
-from popemu.agents.events import State, text_of
+from popemu.agents.events import State, by_text
 from popemu.scenarios.answer import Answer
 from popemu.scenarios.expressions import Condition
 
@@ -11,14 +12,11 @@ def first_failure(
     conditions: Iterable[Condition], counts: Mapping[State, int]
 ) -> tuple[Condition, str] | None:
     """The first condition that does not hold, and the counts that it read."""
-    by_text = counts
-    if any(type(state) is not str for state in counts):
-        by_text = merged = dict[State, int]()
-        for state, count in counts.items():
-            merged[text_of(state)] = merged.get(text_of(state), 0) + count
+    is_text = all(type(state) is str for state in counts)
+    named: Mapping[Any, int] = counts if is_text else by_text(counts)
 
     def count_of(name: str) -> int:
-        return by_text.get(name, 0)
+        return named.get(name, 0)
 
     for condition in conditions:
         if isinstance(condition, Answer):

@@ -125,9 +125,10 @@ def _announce(plan: "Plan") -> None:
 
 
 def _show(result: Any, as_json: bool) -> None:
-    if as_json:
-        from popemu.results.summary import printable
+    from popemu.results.summary import aligned, printable
+    from popemu.runs.folder.recorder import REPORT
 
+    if as_json:
         announced = []
         if hasattr(result, "plan"):
             announced = [*result.plan.warnings, *result.plan.forecasts()]
@@ -140,9 +141,6 @@ def _show(result: Any, as_json: bool) -> None:
     if text.startswith(verdict):
         text = _styled(verdict, _COLOUR[verdict], sys.stdout) + text.removeprefix(verdict)
     print(text)
-    from popemu.results.summary import aligned
-    from popemu.runs.folder.recorder import REPORT
-
     if (out := getattr(result, "out", None)) is not None and (out / REPORT).is_file():
         print(aligned([("Report", str(out / REPORT))]))
 

@@ -6,10 +6,10 @@ Kučera and Meyer (CAV 2020).
 
 from importlib.util import find_spec
 
-from popemu.agents.errors import InputError
+from popemu.agents.errors import missing_extra
 
 
 def check_solver() -> None:
     """Raise `InputError` unless Z3 is there, without which this package's modules do not import."""
     if find_spec("z3") is None:
-        raise InputError("proofs need Z3; install it with: pip install 'popemu[prove]'")
+        raise missing_extra("a proof", "Z3", "prove")

@@ -1,7 +1,6 @@
 """Conditions as linear arithmetic: written out for the solver, or worked out exactly."""
 
 import math
-import operator
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from functools import reduce
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from popemu.agents.errors import InputError
 from popemu.proving.problem import Counts
-from popemu.scenarios.expressions import Term
+from popemu.scenarios.expressions import OPERATORS, Term
 
 # From the counts now and at the start.
 Evaluator: TypeAlias = Callable[[Counts, Counts], Any]
@@ -17,20 +16,7 @@ Evaluator: TypeAlias = Callable[[Counts, Counts], Any]
 _MAX_BITS = 10_000
 _RELATIONS = {"<": "<", "<=": "<=", ">": ">", ">=": ">=", "==": "=", "!=": "distinct"}
 _EXACT: dict[str, Callable[[Any, Any], Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "min": min,
-    "max": max,
-    "/": lambda a, b: Fraction(a) / b,
-    "//": operator.floordiv,
-    "%": operator.mod,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
+    **OPERATORS,
     "and": lambda a, b: bool(a and b),
     "or": lambda a, b: bool(a or b),
 }

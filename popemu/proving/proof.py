@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from popemu.agents.errors import InputError
-from popemu.agents.events import text_of
+from popemu.agents.events import by_text
 from popemu.auditing.verdict import CONSENSUS, INCONCLUSIVE, OK, VIOLATED
 from popemu.engines.interrupts import cause_of
 from popemu.proving.certificates import write_certificate
@@ -255,7 +255,7 @@ class _Attempt:
 
     def _holds_for_its_own_counts(self, claim: Claim) -> bool:
         """False if they are too many to search."""
-        own = {text_of(state): count for state, count in self._plan.system.counts.items()}
+        own = by_text(self._plan.system.counts)
         if exclusion(self._plan.claims, own):
             return False
         start = tuple(own.get(text, 0) for text in self._problem.states)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from popemu.agents.errors import InputError
-from popemu.agents.events import text_of
+from popemu.agents.events import by_text
 from popemu.auditing.verdict import CONSENSUS
 from popemu.auditing.violation import NO_PROGRESS
 from popemu.network.models import Mark
@@ -131,5 +131,4 @@ def _merged(script: list[Encounter], old: int, new: int) -> list[Encounter]:
 
 def _is_admitted(plan: Plan) -> bool:
     """Whether the population meets the protocol's precondition."""
-    start = {text_of(state): count for state, count in plan.system.counts.items()}
-    return exclusion(plan.claims, start) is None
+    return exclusion(plan.claims, by_text(plan.system.counts)) is None

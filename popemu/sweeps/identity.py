@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from popemu.agents.errors import InputError
+from popemu.engines.table import recorded_engine
 from popemu.runs.folder.inputs import input_places
 from popemu.scenarios.files import read_keys
 from popemu.scenarios.plan import make_plan
@@ -80,7 +81,7 @@ def _edited(what: str) -> InputError:
 
 def check_same_runs(folder: Path, had: object, engine: str) -> None:
     """Refuse to mix rows of the counts engine with others, whose seeds give other runs."""
-    if (had == "counts") != (engine == "counts"):
+    if recorded_engine(str(had)).keeps_agents != recorded_engine(engine).keeps_agents:
         raise InputError(
             f"{folder} was swept with --engine {had}, on which a seed gives another run than on "
             f"{engine}; keep that engine, or choose another folder"
